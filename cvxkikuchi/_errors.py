@@ -1,0 +1,89 @@
+"""Errors and warnings that a user can cause, and the checks of plain arguments."""
+
+import importlib
+import math
+import numbers
+import warnings
+from collections.abc import Collection, Hashable, Sequence
+from typing import Any
+
+
+class KikuchiError(Exception):
+    """Base of every error that input can cause."""
+
+
+class InputError(KikuchiError, ValueError):
+    """A malformed argument or file."""
+
+
+class UnknownKeyError(KikuchiError, KeyError):
+    """A lookup of a variable or region that does not exist."""
+
+    __str__ = Exception.__str__  # KeyError would quote the message
+
+
+class TooLargeError(KikuchiError):
+    """The work would exceed one of `limits`."""
+
+
+class NotConcaveError(KikuchiError):
+    """The weights fail Theorem 1: the regions in `violated` have total weight `-deficit`."""
+
+    def __init__(self, message: str, violated: Sequence[tuple[Hashable, ...]] = (), deficit: float = 0.0) -> None:
+        super().__init__(message)
+        self.violated = tuple(violated)
+        self.deficit = deficit
+
+
+class KikuchiWarning(UserWarning):
+    """Something was ignored or could not be kept."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, KikuchiWarning, stacklevel=3)
+
+
+def brief(value: object, length: int = 60) -> str:
+    """A repr short enough for a message."""
+    text = repr(value)
+    return text if len(text) <= length else text[: length - 3] + "..."
+
+
+def listing(items: Sequence[object], shown: int = 6) -> str:
+    head = ", ".join(brief(item) for item in items[:shown])
+    return head if len(items) <= shown else f"{head} and {len(items) - shown} more"
+
+
+def real(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(value) <= 1e300:
+        raise InputError(f"{name} must be a finite number, not {brief(value)}")
+    if not low <= float(value) <= high:
+        wanted = f"at least {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
+        raise InputError(f"{name} must be {wanted}, not {value}")
+    return float(value)
+
+
+def positive(name: str, value: Any) -> float:
+    if real(name, value) <= 0:
+        raise InputError(f"{name} must be positive, not {value}")
+    return float(value)
+
+
+def whole(name: str, value: Any, low: int = 0) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < low:
+        raise InputError(f"{name} must be a whole number of at least {low}, not {brief(value)}")
+    return int(value)
+
+
+def one_of(name: str, value: Any, options: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in options:
+        raise InputError(f"unknown {name} {brief(value)}; choose from {', '.join(options)}")
+    return value
+
+
+def optional_module(name: str, extra: str) -> Any:
+    try:
+        return importlib.import_module(name)
+    except ImportError as error:
+        remedy = f'run pip install ".[{extra}]" in the cvxkikuchi checkout'
+        raise KikuchiError(f"this needs {name.split('.')[0]}, which is not installed; {remedy}") from error

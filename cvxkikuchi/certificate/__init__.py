@@ -1,0 +1,1 @@
+"""The bracket, the repair of pseudomarginals, certificate files and their verifier."""

@@ -1,0 +1,64 @@
+"""Rounding a nearly consistent τ to integer tables that are consistent exactly."""
+
+import numpy as np
+from scipy import sparse
+
+from .._arrays import Array, integers
+from .._errors import KikuchiError
+from ..concavity.separation import linear_program
+from ..regions.graph import RegionGraph
+from ..regions.moments import Moments
+from ..regions.problem import Problem
+from .bracket import infeasibility
+
+_GRID = 2**49
+_DIVISIBLE = 2520  # vertices of the correcting LP have small denominators, and this clears all up to 10
+DENOMINATOR = _GRID * _DIVISIBLE
+
+
+def exact_tables(problem: Problem, tau: Array) -> Array | None:
+    """DENOMINATOR·τ, nearly, as integers in the local polytope. None if hard zeros defeat the rounding."""
+    graph, support = problem.graph, problem.alive & ((tau > 0) | ~problem.negligible)
+    tables = _by_moments(graph, tau) if support.all() else _by_linear_program(graph, tau, support)
+    if tables is None or (tables < 0).any() or tables[~support].any():
+        return None
+    return tables if not len(graph) or not (_equations(graph) @ tables - _totals(graph, DENOMINATOR)).any() else None
+
+
+def _equations(graph: RegionGraph) -> sparse.csr_matrix:
+    return sparse.vstack([graph.arcs.matrix, graph.masses]).tocsr().astype(np.int64)
+
+
+def _totals(graph: RegionGraph, mass: int) -> Array:
+    return np.append(np.zeros(graph.arcs.rows, dtype=np.int64), np.full(len(graph), mass))
+
+
+def _by_moments(graph: RegionGraph, tau: Array) -> Array | None:
+    """Any shared moments give consistent tables; a little of the uniform point keeps them nonnegative."""
+    moments, uniform = Moments(graph), graph.normalised(np.ones(graph.entries))
+    share = infeasibility(graph, tau).max(initial=0.0) + 1e-16
+    while share < 1e-6:
+        rounded = integers(moments.transform.apply((1 - share) * tau + share * uniform) * DENOMINATOR)
+        tables = np.where(moments.shared >= 0, np.append(rounded[moments.representative], DENOMINATOR)[moments.shared], rounded)
+        for step in moments.transform.steps:
+            tables = tables - step.astype(np.int64) @ tables
+        if (tables >= 0).all():
+            return tables
+        share *= 4
+    return None
+
+
+def _by_linear_program(graph: RegionGraph, tau: Array, support: Array) -> Array | None:
+    """Round, then cancel the residual by the smallest change that keeps zeros and signs."""
+    tables = integers(np.rint(tau * _GRID)) * support
+    equations = _equations(graph)
+    residual, rows = _totals(graph, _GRID) - equations @ tables, equations[:, support]
+    count = rows.shape[1]
+    bounds = np.column_stack([np.zeros(2 * count), np.append(np.full(count, np.inf), np.minimum(tables[support], 1e6))])
+    try:
+        change = linear_program(np.ones(2 * count), A_eq=sparse.hstack([rows, -rows]), b_eq=residual, bounds=bounds).x
+    except KikuchiError:
+        return None
+    tables *= _DIVISIBLE
+    tables[support] += integers(np.rint((change[:count] - change[count:]) * _DIVISIBLE))
+    return tables

@@ -1,0 +1,103 @@
+"""Moving a solver's τ into the local polytope, or proving that polytope empty."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from .._arrays import Array, finite, integers
+from .._errors import TooLargeError
+from ..concavity.hall import Flow
+from ..concavity.separation import linear_program
+from ..regions.graph import Arcs
+from ..regions.kkt import KKTSystem
+from ..regions.moments import Moments
+from ..regions.problem import Problem
+from .bracket import Dual, infeasibility, region_bounds
+
+_CONSISTENT = 2e-15
+_ACCEPTABLE = 1e-13
+_PROJECTIONS = 25
+
+
+class Repairer:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.graph = problem, problem.graph
+
+    @cached_property
+    def moments(self) -> Moments:
+        return Moments(self.graph)
+
+    @cached_property
+    def system(self) -> KKTSystem:
+        return KKTSystem(self.moments)
+
+    @cached_property
+    def _supports(self) -> list[Array]:
+        """Even 1e-17 of probability on an entry of -1e20 would ruin the objective, so try first without them."""
+        alive = self.problem.alive
+        if not self.problem.negligible.any():
+            return [alive]
+        ordinary = self.graph.prune(alive & ~self.problem.negligible)
+        return [ordinary, alive] if self.graph.sum(ordinary).all() else [alive]
+
+    def repair(self, tau: Array) -> Array | None:
+        """A consistent point near τ, or None."""
+        tau = np.clip(finite(tau), 0, 1)
+        for support in self._supports:
+            uniform = self.graph.normalised(support.astype(float))
+            for share in (1e-30, 1e-6, 0.1):
+                repaired = self._project(self.graph.normalised(tau * support + share * uniform), support)
+                if repaired is not None:
+                    return repaired
+        return None
+
+    def _project(self, tau: Array, support: Array) -> Array | None:
+        """Projections in the metric diag(1/τ), which changes small entries little and so keeps them positive."""
+        zeros, previous = np.zeros(len(tau)), np.inf
+        for _ in range(_PROJECTIONS):
+            error = infeasibility(self.graph, tau).max(initial=0.0)
+            if error <= _CONSISTENT or previous / 2 < error <= _ACCEPTABLE:
+                return tau
+            previous = error
+            try:
+                if not self.system.factor(tau, zeros):
+                    return None
+            except TooLargeError:
+                return self._project_without_blocks(tau)
+            step = self.system.solve(zeros, self.moments.mismatch(tau), zeros, refinements=1)[0]
+            tau = self.graph.normalised(np.clip(finite(tau + step), 1e-3 * tau, 1) * support)
+        return None
+
+    def _project_without_blocks(self, tau: Array) -> Array | None:
+        """The same projection by LSMR, for regions too large for dense blocks."""
+        from scipy.sparse.linalg import lsmr
+
+        rows = sparse.vstack([self.graph.arcs.matrix, self.graph.masses]).tocsr()
+        target = np.append(np.zeros(self.graph.arcs.rows), np.ones(len(self.graph)))
+        for _ in range(_PROJECTIONS):
+            if infeasibility(self.graph, tau).max() <= _ACCEPTABLE:
+                return tau
+            root, scale = np.sqrt(tau), 1 / np.sqrt(abs(rows) @ tau + 1e-16)
+            scaled = sparse.diags(scale) @ rows @ sparse.diags(root)
+            tau = np.maximum(tau + root * lsmr(scaled, scale * (target - rows @ tau), maxiter=500)[0], 1e-3 * tau)
+        return None
+
+    @cached_property
+    def point_or_proof(self) -> Array | Dual | None:
+        """Some consistent point; or multipliers that prove there is none, checked here and not taken from HiGHS."""
+        graph, alive = self.graph, self.problem.alive
+        if alive.all():
+            return graph.normalised(np.ones(graph.entries))
+        rows, identity = graph.arcs.rows, sparse.identity(graph.arcs.rows)
+        matrix = sparse.bmat([[graph.arcs.matrix[:, alive], identity, -identity], [self.graph.masses[:, alive], None, None]])
+        cost = np.append(np.zeros(alive.sum()), np.ones(2 * rows))
+        solved = linear_program(cost, A_eq=matrix, b_eq=np.append(np.zeros(rows), np.ones(len(graph))))
+        nothing, zeros = np.empty(0), np.zeros(graph.entries)
+        no_flow = Flow(Arcs(graph, integers(), integers()), nothing, np.zeros(len(graph)))
+        ray = Dual(-solved.eqlin.marginals[:rows], no_flow, nothing, nothing)
+        # With θ = 0 and ρ = 0 every consistent point has objective 0, so a negative bound leaves room for none.
+        if region_bounds(graph, zeros, zeros, alive, ray).sum() < -1e-9:
+            return ray
+        zeros[alive] = solved.x[: alive.sum()]
+        return self.repair(zeros)

@@ -1,0 +1,2 @@
+VERSION=1
+def digest(m): return ""

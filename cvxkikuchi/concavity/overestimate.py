@@ -1,0 +1,101 @@
+"""Proofs that weights overestimate the entropy, H(p) ≤ Σ_r ρ_r H(p_r) for every p, so that log Z ≤ B."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._arrays import EPS, Array
+from ..model.scopes import Scopes
+from ..regions.problem import Problem
+from ..regions.weights import Chain, counting_once, summed
+from .subtours import Peeling, peel, rounded_down
+
+_MISMATCH = 1e-9  # for each variable, the most that a proof's weights may exceed the real ones
+
+
+@dataclass(frozen=True, eq=False)
+class Overestimate:
+    """A proof for weights ρ*, which may exceed ρ by rounding: log Z ≤ B + allowance if it `holds`."""
+
+    allowance: float = 0.0
+
+    @property
+    def holds(self) -> bool:
+        return False
+
+    def document(self) -> dict[str, Any] | None:
+        return None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _ByChainRule(Overestimate):
+    chain: Chain
+
+    @property
+    def holds(self) -> bool:
+        return True
+
+    def document(self) -> dict[str, Any]:
+        chain = self.chain
+        return {"kind": "chain", "order": chain.order, "clusters": chain.clusters.tuples(), "weights": chain.weights}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _BySubtours(Overestimate):
+    factors: Scopes
+    weights: Array
+    one: int
+    count: int
+    known: bool
+
+    @cached_property
+    def _peeling(self) -> Peeling:
+        return peel(self.factors, self.weights, self.one, self.count)
+
+    @property
+    def holds(self) -> bool:
+        return self.known or not self._peeling.violated
+
+    def document(self) -> dict[str, Any] | None:
+        witness = self._peeling
+        stated = {"kind": "subtours", "one": self.one, "factors": self.factors.tuples(), "weights": self.weights}
+        flows = {"start": witness.start, "order": witness.order, "changes": witness.changes}
+        return None if witness.violated else stated | flows
+
+
+def overestimate(problem: Problem) -> Overestimate:
+    cards, chain = problem.graph.cards, problem.weights._chain
+    scopes, rho = summed(problem.graph.scopes.restricted(cards > 1), problem.rho)
+    most = _MISMATCH * max(len(cards), 1)
+
+    def allowance(proof_scopes: Scopes, proof_rho: Array) -> float:
+        """Σ_r (ρ*_r - ρ_r)⁺ log |X_r|, as 0 ≤ H(p_r) ≤ log |X_r|."""
+        both, surplus = summed(proof_scopes.restricted(cards > 1) + scopes, np.concatenate([proof_rho, -rho]))
+        rounding = 8 * EPS * np.abs(proof_rho) @ proof_scopes.log_sizes(cards)
+        return float(np.maximum(surplus, 0) @ both.log_sizes(cards) + rounding)
+
+    if chain is not None and (uncovered := _uncovered(chain, cards)) + (slack := allowance(*chain.terms())) <= most:
+        return _ByChainRule(slack + uncovered, chain=chain)
+    large = (scopes.arity > 1) & (rho != 0)
+    if (rho[large] < 0).any() or (rho[large] > 1 + _MISMATCH).any():
+        return Overestimate()
+    factors = scopes.take(large)
+    weights, one = rounded_down(factors, rho[large])
+    slack = allowance(*counting_once(factors, weights / one, problem.model._reduced.free))
+    if slack > most:
+        return Overestimate()
+    known = problem.weights._from_forests
+    return _BySubtours(slack, factors=factors, weights=weights, one=one, count=len(cards), known=known)
+
+
+def _uncovered(chain: Chain, cards: Array) -> float:
+    """The entropy that the chain's weights may leave out; infinite if it breaks its own order."""
+    clusters, position = chain.clusters, np.full(len(cards), -1)
+    position[chain.order] = np.arange(len(chain.order))
+    heads = clusters.variables[clusters.offsets[:-1]]
+    ranks = position[clusters.variables]
+    if (ranks < 0).any() or (ranks < position[heads][clusters.owner]).any() or (chain.weights < 0).any():
+        return np.inf
+    return float(np.maximum(1 - np.bincount(heads, chain.weights, len(cards)), 0) @ np.log(cards))

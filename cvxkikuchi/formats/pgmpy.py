@@ -1,0 +1,37 @@
+"""Conversion from pgmpy, through the objects' own attributes so that pgmpy need not be imported."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+
+from .._arrays import log
+from .._errors import InputError, brief
+from ..model.model import Model
+
+
+def from_pgmpy(network: Any) -> Model:
+    """A discrete Bayesian network, Markov network or factor graph of pgmpy, with its variable and state names."""
+    bayesian = hasattr(network, "get_cpds")
+    if not bayesian and not hasattr(network, "get_factors"):
+        raise InputError(f"expected a pgmpy network or factor graph, not {brief(network)}")
+    states: dict[Hashable, list[Hashable]] = {}
+    factors = []
+    for factor in network.get_cpds() if bayesian else network.get_factors():
+        if not hasattr(factor, "state_names"):
+            raise InputError(f"{type(factor).__name__} is not a discrete table; discretise the model first")
+        table = np.asarray(factor.values, dtype=float)
+        for axis, variable in enumerate(factor.variables):
+            own = list(factor.state_names[variable])
+            if set(own) != set(states.setdefault(variable, own)):
+                raise InputError(f"the factors disagree on the states of {variable!r}; give them the same names")
+            table = table.take([own.index(state) for state in states[variable]], axis=axis)
+        if not (table >= 0).all():
+            raise InputError(f"the factor on {brief(factor.variables)} has negative or NaN entries; correct them")
+        factors.append((tuple(factor.variables), log(table)))
+    nodes = [node for node in network.nodes if not hasattr(node, "state_names")]
+    described = {scope[0] for scope, _ in factors} if bayesian else states
+    for node in nodes:
+        if node not in described:
+            raise InputError(f"variable {node!r} has no table; add one to the pgmpy model")
+    return Model({node: states[node] for node in nodes} | states, factors)

@@ -1,0 +1,121 @@
+"""The UAI formats: models, evidence, and the PR and MAR answers. The last variable of a scope changes fastest."""
+
+import math
+from collections.abc import Hashable, Mapping
+from graphlib import CycleError, TopologicalSorter
+
+from .._arrays import Array, ranges
+from .._errors import InputError, brief
+from .._files import PathLike, write_file
+from .._limits import enforce
+from ..model.factors import Factors
+from ..model.labels import Labels
+from ..model.model import Model, checked_cardinalities
+from ..model.scopes import Scopes
+from .tokens import Tokens, potentials_as_text, without_comments
+
+
+def parse(text: str, name: str) -> Model:
+    tokens = Tokens(without_comments(text), name)
+    if (kind := tokens.word("the header")).upper() not in ("MARKOV", "BAYES"):
+        raise tokens.error(f"a UAI model starts with MARKOV or BAYES, not {brief(kind)}")
+    count = _count(tokens, "variables")
+    counts = [tokens.whole("a cardinality", low=1) for _ in range(count)]
+    with tokens.blame():
+        cards = checked_cardinalities(counts)
+    listed = []
+    for _ in range(_count(tokens, "factors")):
+        arity = tokens.whole("the size of a scope")
+        listed.append([tokens.whole("a variable's index", high=count - 1) for _ in range(arity)])
+        if len(set(listed[-1])) < arity:
+            raise tokens.error(f"the scope {brief(listed[-1])} holds a variable twice; list each once")
+    scopes = Scopes.of(listed)
+    with tokens.blame():
+        sizes = scopes.table_sizes(cards)
+    starts = sizes.copy()
+    for k, size in enumerate(sizes.tolist()):
+        if (stated := tokens.whole(f"the size of table {k}")) != size:
+            raise tokens.error(
+                f"wrong table size: table {k} declares {stated} entries and its scope needs {size}; "
+                "check it and the table before it"
+            )
+        starts[k] = tokens.skip(size, f"table {k}")
+    logs = tokens.logs(ranges(starts, sizes))
+    tokens.finish("the last table")
+    return Model._packed(Labels(range(count)), Factors(cards, scopes, logs), {})
+
+
+def _count(tokens: Tokens, things: str) -> int:
+    count = tokens.whole(f"the number of {things}")
+    with tokens.blame():
+        enforce("regions", count, f"the file declares {{}} {things}")
+    return count
+
+
+def apply_evidence(model: Model, text: str, name: str) -> Model:
+    """Evidence is `n v x v x ...`, in older files after a count of samples. Variables go by position."""
+    tokens = Tokens(without_comments(text), name)
+    if not tokens.words:
+        return model
+    _skip_sample_count(tokens, without_comments(text))
+    cards, observed = model._factors.cards, dict[int, int]()
+    for _ in range(tokens.whole("the number of observed variables")):
+        v = tokens.whole("an observed variable", high=len(cards) - 1)
+        state = tokens.whole(f"the state of variable {v}", high=int(cards[v]) - 1)
+        if observed.setdefault(v, state) != state:
+            raise tokens.error(f"conflicting evidence: variable {v} is both {observed[v]} and {state}; keep one")
+    tokens.finish("the last evidence pair")
+    return model.condition({model.variables[v]: model.states(model.variables[v])[x] for v, x in observed.items()})
+
+
+def _skip_sample_count(tokens: Tokens, text: str) -> None:
+    numbers = [tokens.whole("an evidence value") for _ in tokens.words]
+    tokens.at = 0
+    samples, at = numbers[0], 1
+    sample_lengths = []
+    while len(sample_lengths) < samples and at < len(numbers):
+        sample_lengths.append(1 + 2 * numbers[at])
+        at += sample_lengths[-1]
+    fits_samples = 0 < samples == len(sample_lengths) and at == len(numbers)
+    lines = [len(line.split()) for line in text.split("\n") if line.strip()]
+    # Several samples can have the length of one plain list; then only one sample a line tells them apart.
+    if fits_samples and samples > 1 and (len(numbers) != 1 + 2 * samples or lines == [1, *sample_lengths]):
+        raise tokens.error(f"this holds several evidence samples ({samples}); keep one sample in each file", 0)
+    if fits_samples and samples == 1:
+        tokens.at = 1
+    elif samples == 1 and len(numbers) > 3:
+        # Either one pair and stray numbers, or one sample of the wrong length: go by the lines, or refuse.
+        if lines[0] == 1 and lines[1] != 2:
+            tokens.at = 1
+        elif lines[0] != 3 and lines[:2] != [1, 2] and len(numbers) > 2 + 2 * numbers[1]:
+            raise tokens.error("extra numbers leave it unclear whether the first 1 counts samples; remove them", 0)
+
+
+def render(factors: Factors, name: str, bayes: bool = False) -> str:
+    scopes, words, offsets = factors.scopes.tuples(), potentials_as_text(factors.logs, name), factors.offsets.tolist()
+    order = _by_child(scopes, len(factors.cards)) if bayes else range(len(scopes))
+    lines = ["BAYES" if bayes else "MARKOV", str(len(factors.cards)), " ".join(map(str, factors.cards)), str(len(scopes))]
+    lines += [" ".join(map(str, (len(scopes[k]), *scopes[k]))) for k in order]
+    lines += [f"\n{offsets[k + 1] - offsets[k]}\n{' '.join(words[offsets[k] : offsets[k + 1]])}" for k in order]
+    return "\n".join(lines) + "\n"
+
+
+def _by_child(scopes: list[tuple[int, ...]], count: int) -> list[int]:
+    if not all(scopes) or sorted(scope[-1] for scope in scopes) != list(range(count)):
+        raise InputError("BAYES needs no evidence, and one factor a variable with that variable last; write MARKOV")
+    try:
+        TopologicalSorter({scope[-1]: scope[:-1] for scope in scopes}).prepare()
+    except CycleError:
+        raise InputError("BAYES cannot hold parents that form a cycle; write MARKOV") from None
+    return sorted(range(count), key=lambda k: scopes[k][-1])
+
+
+def write_pr(log_z: float, path: PathLike) -> None:
+    """Write a natural logarithm of Z as a UAI PR file, which holds log10 Z."""
+    write_file(path, f"PR\n{float(log_z) / math.log(10)!r}\n")
+
+
+def write_mar(marginals: Mapping[Hashable, Array], path: PathLike) -> None:
+    """Write the marginals of a result as a UAI MAR file, in the model's order of variables."""
+    tables = [" ".join([str(len(table)), *map(repr, map(float, table))]) for table in marginals.values()]
+    write_file(path, f"MAR\n{' '.join([str(len(tables)), *tables])}\n")

@@ -1,0 +1,1 @@
+"""Variables, factors, evidence, generators and exact elimination."""

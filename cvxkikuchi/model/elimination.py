@@ -1,0 +1,113 @@
+"""Exact inference by bucket elimination in the log domain."""
+
+import math
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._arrays import Array, finite, logsumexp, offsets_of
+from .._limits import enforce, limits, saturating_exp
+from .marginals import Marginals
+from .model import Model, as_model
+from .orders import Order, cheapest_order
+
+
+def aligned(table: Array, scope: Sequence[int], cluster: Sequence[int]) -> Array:
+    """A view of a table that broadcasts against the table of a cluster that contains its scope."""
+    axes = [scope.index(v) for v in cluster if v in scope]
+    return table.transpose(axes).reshape([table.shape[scope.index(v)] if v in scope else 1 for v in cluster])
+
+
+def summed_to(table: Array, cluster: Sequence[int], scope: Sequence[int]) -> Array:
+    """The marginal of a cluster's table on a scope, with the scope's order of axes."""
+    kept = [v for v in cluster if v in scope]
+    total = table.sum(axis=tuple(k for k, v in enumerate(cluster) if v not in scope))
+    return np.transpose(total, [kept.index(v) for v in scope])
+
+
+class BucketTree:
+    """One cluster for each variable of the order: that variable first, then the later ones its bucket mentions."""
+
+    def __init__(self, cards: Sequence[int], scopes: Sequence[tuple[int, ...]], order: Sequence[int]) -> None:
+        position = {v: k for k, v in enumerate(order)}
+        self.cards, self.scopes = cards, scopes
+        self.factors: list[list[int]] = [[] for _ in order]
+        self.children: list[list[int]] = [[] for _ in order]
+        self.clusters: list[tuple[int, ...]] = []
+        for f, scope in enumerate(scopes):
+            self.factors[min(position[v] for v in scope)].append(f)
+        for k, v in enumerate(order):
+            members = {v}.union(*(scopes[f] for f in self.factors[k]), *(self.clusters[c][1:] for c in self.children[k]))
+            self.clusters.append(tuple(sorted(members, key=position.__getitem__)))
+            if len(members) > 1:
+                self.children[position[self.clusters[k][1]]].append(k)
+
+    def _bucket(self, k: int, tables: Sequence[Array], messages: Sequence[Array]) -> Array:
+        cluster = self.clusters[k]
+        total = np.zeros([self.cards[v] for v in cluster])
+        for f in self.factors[k]:
+            total += aligned(tables[f], self.scopes[f], cluster)
+        for c in self.children[k]:
+            total += aligned(messages[c], self.clusters[c][1:], cluster)
+        return total
+
+    def forward(self, tables: Sequence[Array]) -> tuple[float, list[Array]]:
+        """log Z, and the message that leaves each bucket."""
+        messages: list[Array] = []
+        shifts = []
+        for k in range(len(self.clusters)):
+            message = logsumexp(self._bucket(k, tables, messages))
+            shifts.append(float(message.max()))
+            if shifts[-1] == -math.inf:
+                return -math.inf, messages
+            messages.append(message - shifts[-1])  # small messages keep their digits
+        return math.fsum(shifts), messages
+
+    def backward(self, tables: Sequence[Array], messages: Sequence[Array]) -> Iterator[tuple[int, Array, Array]]:
+        """Each bucket from last to first, with p(its variable | the rest of its cluster) and p(its cluster)."""
+        separators: dict[int, Array] = {}
+        for k in reversed(range(len(self.clusters))):
+            bucket = self._bucket(k, tables, messages)
+            conditional = np.exp(bucket - finite(bucket.max(axis=0)))
+            conditional /= np.maximum(conditional.sum(axis=0), 1.0)
+            belief = conditional * separators.pop(k, 1.0)
+            for c in self.children[k]:
+                separators[c] = summed_to(belief, self.clusters[k], self.clusters[c][1:])
+            yield k, conditional, belief
+
+
+@dataclass(frozen=True, eq=False)
+class Exact:
+    log_z: float
+    marginals: Mapping[Hashable, Array]
+
+
+def elimination_order(model: Model) -> Order:
+    return cheapest_order(model._reduced.scopes, model._reduced.cards, math.log(limits.exact_entries))
+
+
+def exact(model: Model) -> Exact:
+    """log Z and every variable's marginal. Raises TooLargeError, before any table is built, if they would not fit."""
+    reduced = as_model(model)._reduced
+    order = elimination_order(model)
+    remedy = "bracket log Z with `bound` instead"
+    widest = round(saturating_exp(order.log_sizes.max(initial=0)))
+    enforce("table_entries", widest, "exact elimination would need a table of {} entries", remedy)
+    enforce("exact_entries", saturating_exp(order.log_total), "exact elimination would need {} entries in all", remedy)
+    tree, tables = BucketTree(reduced.cards.tolist(), reduced.scopes.tuples(), order.variables.tolist()), reduced.tables()
+    log_z, messages = tree.forward(tables)
+    if log_z + reduced.constant == -math.inf:
+        return Exact(-math.inf, Marginals(model, None))
+    offsets = offsets_of(reduced.cards)
+    entries = np.empty(offsets[-1])
+    for k, _, belief in tree.backward(tables, messages):
+        v = tree.clusters[k][0]
+        entries[offsets[v] : offsets[v + 1]] = belief.reshape(len(belief), -1).sum(axis=1)
+    return Exact(log_z + reduced.constant, Marginals(model, entries))
+
+
+def cheap_log_z(model: Model, entries: float = 2**25) -> float | None:
+    """log Z if elimination needs no more than this many entries."""
+    affordable = elimination_order(model).log_total <= math.log(min(entries, limits.exact_entries, limits.table_entries))
+    return exact(model).log_z if affordable else None

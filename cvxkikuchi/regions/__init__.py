@@ -1,0 +1,1 @@
+"""The region graph, and all its tables as one flat vector."""

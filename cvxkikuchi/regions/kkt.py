@@ -1,0 +1,128 @@
+"""Minimise ½ dᵀDd + gᵀd, with D diagonal, over the steps d that make τ + d consistent.
+
+In moment coordinates a maximal region t says A_t τ_t = y, and any other is a function of the shared moments y. With
+W = D⁻¹, eliminating τ_t leaves the dense block (A_t W A_tᵀ)⁻¹, so one sparse factorisation in y remains.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from .._arrays import EPS, Array, group_sum, integers, offsets_of, owners, ranges
+from .._limits import enforce
+from .cholesky import SparseCholesky, inverses
+from .graph import RegionGraph
+from .moments import Moments
+
+
+def dense_entries(moments: Moments) -> int:
+    """The size of all dense blocks together, which governs the memory and time of a step."""
+    return int((moments.graph.sum(moments.shared >= 0) ** 2).sum())
+
+
+class KKTSystem:
+    def __init__(self, moments: Moments) -> None:
+        enforce("newton_entries", dense_entries(moments), "Newton's blocks would hold {} entries", "use smaller regions")
+        self.moments, self.graph = moments, moments.graph
+        graph, shared, count = self.graph, moments.shared, moments.count
+        self.top: Array = graph.is_top[graph.owner]
+        self._inner = np.flatnonzero(~self.top)
+        constrained = np.flatnonzero(self.top & (shared >= 0))
+        heights = np.bincount(graph.owner[constrained], minlength=len(graph))
+        starts = offsets_of(heights)
+        # One batch for each block size: rows[i, k] is the entry of block k's i-th moment.
+        self._rows = [constrained[starts[:-1][heights == m] + np.arange(m)[:, None]] for m in np.unique(heights[heights > 0])]
+        self._joins = [_joins(graph, rows) for rows in self._rows]
+        self._lower = [tuple(axis + 1 for axis in np.tril_indices(len(rows) - 1)) for rows in self._rows]
+        entry, first, second, sign = self._inner_products()
+        keys = [self._key(shared[rows[i]], shared[rows[j]]).ravel() for rows, (i, j) in zip(self._rows, self._lower, strict=True)]
+        pattern, slot = np.unique(np.concatenate([*keys, self._key(first, second)]), return_inverse=True)
+        self._block_slots = slot[: len(slot) - len(entry)]
+        self._inner_assembly = sparse.csr_matrix((sign, (slot[len(slot) - len(entry) :], entry)), (len(pattern), graph.entries))
+        self._cholesky = SparseCholesky(pattern % max(count, 1), pattern // max(count, 1), count)
+        self._class = np.where(shared >= 0, shared, count)
+        self._shift = 0.0
+
+    def _key(self, first: Array, second: Array) -> Array:
+        key: Array = np.minimum(first, second) * self.moments.count + np.maximum(first, second)
+        return key
+
+    def _inner_products(self) -> tuple[Array, Array, Array, Array]:
+        """The terms of QᵀDQ's lower triangle, where inner tables are Qy plus a constant."""
+        shared, count = self.moments.shared, self.moments.count
+        varying = self._inner[shared[self._inner] < count]
+        q = sparse.csr_matrix((np.ones(len(varying)), (varying, shared[varying])), (self.graph.entries, count))
+        for step in self.moments.transform.steps:
+            q = (q - step @ q).tocsr()
+        lengths = integers(np.diff(q.indptr))
+        partners = ranges(0, lengths) + 1
+        enforce("newton_entries", int(partners.sum()), "Newton's system would sum {} terms", "use smaller regions")
+        entry = np.repeat(owners(lengths), partners)
+        i, j = owners(partners), ranges(np.repeat(integers(q.indptr[:-1]), lengths), partners)
+        return entry, integers(q.indices[i]), integers(q.indices[j]), q.data[i] * q.data[j]
+
+    def factor(self, mobility: Array, curvature: Array, shifts: int = 6) -> bool:
+        """Take W on maximal regions (0 holds an entry still) and D on the others. False if the system is indefinite."""
+        # The floor keeps each block invertible; refinement removes the error that it causes.
+        self._free = self.top & (mobility > 0)
+        self._mobility = np.where(self.top, mobility + 4 * EPS * self.graph.sum(mobility * self.top)[self.graph.owner], 0.0)
+        self._curvature = np.where(self.top, 0.0, curvature)
+        joined = np.append(self.moments.transform.apply(self._mobility), 0.0)
+        self._blocks = [inverses(joined[join]) for join in self._joins]
+        parts = [block[lower].ravel() for block, lower in zip(self._blocks, self._lower, strict=True)]
+        values = self._inner_assembly @ self._curvature
+        values += group_sum(self._block_slots, np.concatenate([np.empty(0), *parts]), len(values))
+        diagonal = values[self._cholesky.diagonal]
+        self._shift = max(self._shift / 10, EPS)
+        for _ in range(shifts if np.isfinite(values).all() else 0):
+            values[self._cholesky.diagonal] = diagonal + self._shift * np.abs(diagonal)
+            if self._cholesky.factor(values):
+                return True
+            self._shift *= 10
+        self._shift = 0.0
+        return False
+
+    def _class_sums(self, prices: Array) -> Array:
+        return group_sum(self._class, prices, self.moments.count + 1)[:-1]
+
+    def _prices(self, top_right: Array, inner_gradient: Array) -> Array:
+        prices = -self.moments.transform.apply(inner_gradient, inverse=True, transpose=True)
+        for rows, block in zip(self._rows, self._blocks, strict=True):
+            prices[rows] = np.einsum("ijk,jk->ik", block, top_right[rows])
+        return prices
+
+    def _solve_once(self, gradient: Array, mismatch: Array, imbalance: Array) -> tuple[Array, Array]:
+        apply, inner_gradient = self.moments.transform.apply, np.where(self.top, 0.0, gradient)
+        right = mismatch - apply(self._mobility * gradient)
+        trial = self._prices(right, inner_gradient - self._curvature * apply(mismatch, inverse=True))
+        move = np.append(self._cholesky.solve(imbalance + self._class_sums(trial)), 0.0)[self._class]
+        inner_step = apply(move - mismatch, inverse=True)
+        prices = self._prices(right - move, inner_gradient + self._curvature * inner_step)
+        top_step = -self._mobility * (gradient + apply(prices, transpose=True))
+        return np.where(self.top, top_step * self._free, inner_step), prices
+
+    def solve(self, gradient: Array, mismatch: Array, prices: Array, refinements: int = 0) -> tuple[Array, Array]:
+        """The steps of τ and of the moments' prices p. `gradient` includes Mᵀp already."""
+        step, change = self._solve_once(gradient, mismatch, self._class_sums(prices))
+        for _ in range(refinements):
+            left = mismatch + self.moments.mismatch(step, mass=0.0)
+            more_step, more_change = self._solve_once(np.zeros(len(step)), left, self._class_sums(prices + change))
+            step, change = step + more_step, change + more_change
+        return step, change
+
+
+def _joins(graph: RegionGraph, rows: Array) -> Array:
+    """(A W Aᵀ)_ij is the moment of W at the union of assignments i and j, or 0 (index -1) if they conflict."""
+    regions = graph.owner[rows[0]]
+    scopes = graph.scopes.take(regions)
+    strides, local = scopes.strides(graph.cards), rows - graph.offsets[regions]
+    join = np.broadcast_to(graph.offsets[regions], (len(rows), *rows.shape)).copy()
+    conflict = np.zeros(join.shape, dtype=bool)
+    for position in range(int(scopes.arity.max())):
+        present = scopes.arity > position
+        at = np.where(present, scopes.offsets[:-1] + position, 0)
+        jump = local // strides[at] % graph.cards[scopes.variables[at]] * strides[at] * present
+        larger, smaller = np.maximum(jump[:, None], jump), np.minimum(jump[:, None], jump)
+        join += larger
+        conflict |= (smaller > 0) & (smaller != larger)
+    join[conflict] = -1
+    return join

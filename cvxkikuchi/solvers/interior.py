@@ -1,0 +1,108 @@
+"""Mehrotra's primal-dual interior method on the original form, whose Hessian ρ_r / τ_r(x) is diagonal.
+
+It minimises -⟨θ, τ⟩ + Σ ρ τ log τ subject to consistency and Gτ - h = s ≥ 0. On a graph of equal copies, each copy has
+its own barrier and step length.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from .._arrays import Array, finite, log
+from ..regions.kkt import KKTSystem
+
+_TO_BOUNDARY = 0.99
+_LEAST_WEIGHT = 1e-6  # a proximal term, for regions without entropy
+
+
+class InteriorPoint:
+    def __init__(
+        self,
+        system: KKTSystem,
+        theta: Array,
+        rho: Array,
+        alive: Array,
+        copies: int = 1,
+        box: tuple[Array, Array, Array] | None = None,
+    ) -> None:
+        """`box` holds entries and their lower and upper bounds, one row a copy."""
+        self.system, self.graph, self.theta, self.alive, self.copies = system, system.graph, theta, alive, copies
+        self.reweight(rho)
+        entries = np.flatnonzero(alive).reshape(copies, -1)
+        signs, bounds, self._positivity = np.ones(entries.shape), np.zeros(entries.shape), entries.shape[1]
+        if box is not None:
+            ones = np.ones(box[0].shape)
+            entries, signs = np.hstack([entries, box[0], box[0]]), np.hstack([signs, ones, -ones])
+            bounds = np.hstack([bounds, box[1], -box[2]])
+        self._rows = sparse.csr_matrix((signs.ravel(), entries.ravel(), np.arange(signs.size + 1)), (signs.size, len(alive)))
+        self._columns, self._bounds, self._entries = self._rows.T, bounds.ravel(), entries.ravel()
+        self.tau = self.graph.normalised(alive.astype(float))
+        self.prices = np.zeros(len(alive))
+        self.slack = np.where(np.arange(signs.shape[1]) < self._positivity, self.tau[entries], 0.5).ravel()
+        self.scale = np.maximum(np.abs(theta).reshape(copies, -1).mean(axis=1), np.abs(self.rho).mean() / 10) + 1e-9
+        self.z = self._spread(self.scale) * np.minimum(self.slack.mean() / self.slack, 10)
+        self.last_step = np.ones(copies)
+
+    def reweight(self, rho: Array) -> None:
+        self.rho = rho[self.graph.owner] * self.alive
+
+    def _spread(self, per_copy: Array, size: int | None = None) -> Array:
+        return per_copy if self.copies == 1 else np.repeat(per_copy, (size or len(self.slack)) // self.copies)
+
+    def _mean(self, values: Array) -> Array:
+        mean: Array = values.reshape(self.copies, -1).mean(axis=1)
+        return mean
+
+    @property
+    def complementarity(self) -> Array:
+        """⟨s, z⟩ of each copy: on the central path, its duality gap."""
+        return self._mean(self.slack * self.z) * (len(self.z) / self.copies)
+
+    @property
+    def box_prices(self) -> Array:
+        """The upper bounds' multipliers less the lower bounds'."""
+        lower, upper = np.split(self.z.reshape(self.copies, -1)[:, self._positivity :], 2, axis=1)
+        return upper - lower
+
+    def _factor(self, tau: Array) -> bool:
+        barrier = np.bincount(self._entries, self.z / self.slack, len(tau))
+        least = _LEAST_WEIGHT * self._spread(self.scale, len(tau)) * self.system.top
+        # Off the local polytope the objective need not be convex; then the negative curvature is scaled back.
+        for kept in (1.0, 0.99, 0.8, 0.0):
+            weight = np.where(self.rho < 0, kept * self.rho, np.maximum(self.rho, least))
+            curvature = (weight / tau + barrier) * self.alive
+            mobility = np.divide(1, curvature, out=np.zeros(len(tau)), where=self.alive & self.system.top)
+            if self.system.factor(mobility, curvature, shifts=4 if kept else 16):
+                return True
+        return False
+
+    def _longest(self, slack_step: Array, z_step: Array) -> Array:
+        fall = np.maximum(-slack_step / self.slack, -z_step / self.z).reshape(self.copies, -1).max(axis=1)
+        longest: Array = 1 / np.maximum(fall, 1e-30)
+        return longest
+
+    def step(self, floor: float | Array = 0.0) -> bool:
+        """One predictor-corrector step, towards a gap of no less than `floor` a copy. False if it breaks down."""
+        tau, slack, z, moments = np.where(self.alive, self.tau, 1.0), self.slack, self.z, self.system.moments
+        if not self._factor(tau):
+            return False
+        gradient = (self.rho * log(tau) - self.theta + moments.transform.apply(self.prices, transpose=True)) * self.alive
+        mismatch, outside = moments.mismatch(self.tau), self._rows @ self.tau - self._bounds - slack
+
+        def direction(target: Array | float, bend: Array | float, refinements: int) -> tuple[Array, Array, Array, Array]:
+            pull = self._columns @ ((target - z * outside) / slack)
+            step, change = self.system.solve(gradient + bend - pull, mismatch, self.prices, refinements)
+            slack_step = self._rows @ step + outside
+            return step * self.alive, change, slack_step, (target - z * slack_step) / slack - z
+
+        step, _, slack_step, z_step = direction(0.0, 0.0, 0)
+        reach = np.minimum(self._longest(slack_step, z_step), 1)
+        length, mu = self._spread(reach), self._mean(slack * z)
+        predicted = self._mean((slack + length * slack_step) * (z + length * z_step))
+        target = np.maximum(mu * np.clip(predicted / mu, 0.03, 1) ** 2, floor * self.copies / len(z))
+        second_order = length**2 * slack_step * z_step
+        step, change, slack_step, z_step = direction(self._spread(target) - second_order, 0.0, 1)
+        self.last_step = finite(np.minimum(_TO_BOUNDARY * self._longest(slack_step, z_step), 1))
+        along, length = self._spread(self.last_step, len(tau)), self._spread(self.last_step)
+        self.tau, self.prices = self.tau + along * finite(step), self.prices + along * finite(change)
+        self.slack, self.z = slack + length * finite(slack_step), z + length * finite(z_step)
+        return bool(self.last_step.any())

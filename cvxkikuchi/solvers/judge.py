@@ -1,0 +1,46 @@
+"""The best bracket so far, whichever methods its two ends came from."""
+
+import math
+
+from .._arrays import Array
+from ..certificate.bracket import Dual, closed, lower_bound, upper_bound
+from ..certificate.repair import Repairer
+from ..regions.problem import Problem
+
+
+class Judge:
+    def __init__(self, problem: Problem, allowance: float = 0.0) -> None:
+        """`allowance` is added to every upper bound."""
+        self.problem, self.repairer, self._allowance = problem, Repairer(problem), allowance
+        self.lower, self.upper = -math.inf, math.inf
+        self.tau: Array | None = None
+        self.dual: Dual | None = None
+        self.infeasible = problem.emptied
+
+    def closed(self, tol: float) -> bool:
+        return self.infeasible or closed(self.lower, self.upper, tol)
+
+    def offer_dual(self, dual: Dual | None) -> float:
+        upper = math.inf if dual is None else upper_bound(self.problem, dual) + self._allowance
+        if upper < self.upper:
+            self.dual, self.upper = dual, upper
+        return upper
+
+    def offer_point(self, tau: Array | None) -> float:
+        repaired = None if tau is None else self.repairer.repair(tau)
+        lower = -math.inf if repaired is None else lower_bound(self.problem, repaired)
+        if lower > self.lower:
+            self.tau, self.lower = repaired, lower
+        return lower
+
+    def settle_feasibility(self) -> None:
+        """If no point is known yet, find one or prove that there is none."""
+        if self.tau is None and not self.infeasible:
+            found = self.repairer.point_or_proof
+            if isinstance(found, Dual):
+                self.infeasible, self.dual = True, found
+            else:
+                self.offer_point(found)
+
+    def __str__(self) -> str:
+        return f"[{self.lower:.10g}, {self.upper:.10g}]"

@@ -1,0 +1,66 @@
+"""What `solve` returns."""
+
+import math
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+from .._arrays import Array
+from .._display import Tabular
+from ..certificate.bracket import closed
+from ..certificate.document import Certificate, OptimumProof
+from ..model.marginals import Marginals, RegionMarginals
+from ..regions.weights import Region
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """One run of one solver: its own account, and the best bracket once its iterate had been judged."""
+
+    solver: str
+    tol: float
+    solver_status: str
+    iterations: int
+    solve_time: float
+    lower: float
+    upper: float
+
+
+class Result(Tabular):
+    """lower ≤ B ≤ upper for the reweighted Kikuchi optimum B. `value` is `lower`, the objective at the marginals."""
+
+    _shown = ("status", "value", "lower", "upper", "gap", "bounds_log_z", "solver")
+
+    def __init__(self, proof: OptimumProof, tol: float, attempts: list[Attempt], seconds: float) -> None:
+        self._proof = proof
+        self.lower: float = proof.lower
+        self.upper: float = proof.upper
+        self.value: float = proof.lower
+        infeasible = proof.upper == -math.inf
+        self.gap: float = 0.0 if infeasible else proof.upper - proof.lower
+        self.status: str = "infeasible" if infeasible else "optimal" if closed(self.lower, self.upper, tol) else "inaccurate"
+        self.attempts: tuple[Attempt, ...] = tuple(attempts)
+        self.solver: str = attempts[-1].solver if attempts else "presolve"
+        self.solver_status: str = attempts[-1].solver_status if attempts else "not run"
+        self.iterations: int = sum(attempt.iterations for attempt in attempts)
+        self.solve_time: float = sum(attempt.solve_time for attempt in attempts)
+        self.setup_time: float = seconds - self.solve_time
+        self.weights: Mapping[Region, float] = proof.problem.weights
+        self.certificate: Certificate = Certificate(proof.document)
+
+    @property
+    def bounds_log_z(self) -> bool:
+        """Whether log Z ≤ upper is proved too. For weights of your own the proof is sought on first use."""
+        return self.status == "infeasible" or self._proof.overestimate.holds
+
+    @cached_property
+    def _views(self) -> tuple[Marginals, RegionMarginals]:
+        return self._proof.problem.views(self._proof.tau)
+
+    @property
+    def marginals(self) -> Mapping[Hashable, Array]:
+        return self._views[0]
+
+    @property
+    def region_marginals(self) -> Mapping[Region, Array]:
+        return self._views[1]

@@ -1,0 +1,123 @@
+"""The front door: choose methods, run them, and let the bracket decide."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+from .._errors import InputError, TooLargeError, brief, positive, whole
+from .._threads import single_threaded
+from ..certificate.bracket import trivial_dual
+from ..certificate.document import OptimumProof
+from ..concavity.hall import Flow, concave_flow, hall_flow, wired
+from ..concavity.overestimate import overestimate
+from ..model.model import Model
+from ..regions.problem import Problem, build_problem
+from ..weights.shorthands import resolve
+from . import conic, newton
+from .judge import Judge
+from .outcome import Deadline, Outcome, Progress, Settings, silent
+from .program import Program
+from .result import Attempt, Result
+
+NEWTON_FIRST = 50_000  # table entries; see docs/benchmarks.md
+_OWN_SOLVERS = ("auto", "newton", "global")
+
+
+def solver_name(solver: Any) -> str:
+    name = solver.lower() if isinstance(solver, str) else ""
+    if name not in _OWN_SOLVERS and name not in conic.installed():
+        raise InputError(
+            f"the solver {brief(solver)} is unknown, not installed, or lacks exponential cones; "
+            f"choose from {', '.join([*_OWN_SOLVERS, *conic.installed()])}"
+        )
+    return name
+
+
+@single_threaded
+def solve(
+    model: Model,
+    weights: Any = "trw",
+    solver: str = "auto",
+    tol: float = 1e-6,
+    time_limit: float | None = None,
+    *,
+    max_iterations: int | None = None,
+    solver_options: Mapping[str, Any] | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Bracket B = max over the local polytope of ⟨θ, τ⟩ + Σ_r ρ_r H(τ_r).
+
+    The status is `optimal` when gap ≤ tol·max(1, |value|). `max_iterations` limits each solver's run; for `global` it
+    counts boxes. `solver_options` go to a named conic solver unchanged. `progress` receives short lines of text.
+    """
+    name, deadline = solver_name(solver), Deadline(time_limit)
+    if solver_options and (name in _OWN_SOLVERS or not isinstance(solver_options, Mapping)):
+        raise InputError('solver_options is a mapping for one conic solver; name it, as in solver="scs"')
+    limit = None if max_iterations is None else whole("max_iterations", max_iterations, low=1)
+    settings = Settings(positive("tol", tol), deadline, limit, solver_options or {}, progress or silent)
+    settings.progress("building the regions")
+    problem = build_problem(model, resolve(model, weights))
+    entropy = overestimate(problem)
+    judge, attempts = Judge(problem, entropy.allowance), list[Attempt]()
+    if name == "global" and not judge.infeasible:
+        hall = hall_flow(problem.rho, *problem.graph.nested)
+        if len(hall.violated):
+            from .branching import search
+
+            proof, outcome = search(judge, entropy, settings)
+            return Result(proof, tol, [_attempt(name, settings, outcome, proof.lower, proof.upper)], deadline.elapsed)
+        attempts = _close(judge, wired(problem, hall), "auto", replace(settings, max_iterations=None))
+    elif not judge.infeasible:
+        attempts = _close(judge, concave_flow(problem), name, settings)
+    upper = -math.inf if judge.infeasible else judge.upper
+    return Result(OptimumProof(problem, judge.lower, upper, judge.tau, judge.dual, entropy), tol, attempts, deadline.elapsed)
+
+
+def _attempt(name: str, settings: Settings, outcome: Outcome, lower: float, upper: float) -> Attempt:
+    return Attempt(name, settings.tol, outcome.status, outcome.iterations, outcome.seconds, lower, upper)
+
+
+def _plan(problem: Problem, name: str) -> Iterator[tuple[Problem, str, float]]:
+    """What to run until the bracket closes: the form of the problem, the solver, and a factor on its tolerance."""
+    if name != "auto":
+        steps = [(name, 1.0)]
+    else:
+        first = [("clarabel", 1.0), ("newton", 1.0)]
+        steps = first[::-1] if problem.graph.entries > NEWTON_FIRST else first
+        steps += [("clarabel", 1e-3), ("ecos", 1e-2), ("scs", 1e-1)]
+    unclipped = replace(problem, clips=False)
+    for solver, factor in steps:
+        yield problem, solver, factor
+        if problem.negligible.any():  # the clipped entries may have been unavoidable
+            yield unclipped, solver, factor
+
+
+def _close(judge: Judge, flow: Flow, name: str, settings: Settings) -> list[Attempt]:
+    problem, attempts, programs = judge.problem, [], dict[Problem, Program]()
+    for form, solver, factor in _plan(problem, name) if len(problem.graph) else ():
+        if settings.deadline.passed or judge.closed(settings.tol):
+            break
+        tighter = replace(settings, tol=settings.tol * factor)
+        settings.progress(f"{solver}: solving {problem.graph.entries:,} entries" + (f", so far {judge}" if attempts else ""))
+        if solver == "newton":
+            try:
+                outcome = newton.run(judge, flow, form, tighter)
+            except TooLargeError:
+                if name == "newton":
+                    raise
+                continue
+        elif name != "auto" or solver in conic.installed():
+            if form not in programs:
+                programs[form] = Program(form, flow, form.working_theta, problem.constant + form.peaks.sum())
+            outcome = conic.run(programs[form], solver, tighter)
+        else:
+            continue
+        judge.offer_dual(outcome.dual)
+        judge.offer_point(outcome.tau)
+        judge.settle_feasibility()
+        attempts.append(_attempt(solver, tighter, outcome, judge.lower, -math.inf if judge.infeasible else judge.upper))
+    if not judge.closed(settings.tol):
+        judge.offer_dual(trivial_dual(problem.graph, flow, problem.alive))
+        judge.settle_feasibility()
+    return attempts

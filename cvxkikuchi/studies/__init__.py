@@ -1,0 +1,1 @@
+"""Sweeps, solver comparisons and plots."""

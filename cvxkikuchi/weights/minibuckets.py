@@ -1,0 +1,2 @@
+def minibucket(model, size):
+    raise NotImplementedError

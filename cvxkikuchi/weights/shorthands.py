@@ -1,0 +1,86 @@
+"""From whatever a user passes as weights to regions over a model's own numbering."""
+
+import numbers
+import os
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .._arrays import integers
+from .._errors import InputError, UnknownKeyError, brief
+from ..concavity.density import rho_cycle, rho_tree
+from ..model.model import Model, as_model
+from ..model.scopes import Scopes
+from ..regions.weights import Chain, Weights, as_weights
+from .clusters import kikuchi
+from .minibuckets import minibucket
+from .nearest import nearest_concave
+from .storage import load
+from .two_layer import trw, uniform
+
+_NAMED: dict[str, Callable[[Model], Weights]] = {
+    "trw": trw,
+    "tree": lambda model: uniform(model, rho_tree(model)),
+    "cycle": lambda model: uniform(model, rho_cycle(model)),
+    "bethe": lambda model: uniform(model, 1.0),
+    "kikuchi": kikuchi,
+}
+
+
+def resolve(model: Model, weights: Any = "trw") -> Weights:
+    """The regions and weights that a shorthand, number, file or mapping stands for on this model.
+
+    A free variable that no region holds gets a region of its own, with weight 1.
+    """
+    given, labels = _expand(as_model(model), weights), model._labels
+    scopes, chain = given._scopes, given._chain
+    if given._labels is not labels:
+        position, used = np.zeros(len(given._labels), dtype=np.int64), np.unique(scopes.variables)
+        try:
+            position[used] = integers(labels.positions(given._labels.named(used)))
+        except UnknownKeyError as error:
+            raise InputError(f"in the weights, {error}") from None
+        scopes = Scopes(scopes.offsets, position[scopes.variables])
+        if chain is not None:
+            clusters = Scopes(chain.clusters.offsets, position[chain.clusters.variables])
+            chain = Chain(position[chain.order[np.isin(chain.order, used)]], clusters, chain.weights)
+    uncovered = np.bincount(scopes.variables, minlength=len(labels)) == 0
+    alone = np.flatnonzero(uncovered & (model._reduced.cards > 1))
+    if given._labels is labels and not len(alone):
+        return given
+    rho = np.append(given._rho, np.ones(len(alone)))
+    return Weights(labels, scopes + Scopes.of_rows(alone[:, None]), rho, chain, given._from_forests)
+
+
+def _expand(model: Model, weights: Any) -> Weights:
+    if isinstance(weights, Mapping):
+        return as_weights(weights)
+    if isinstance(weights, numbers.Real):
+        return uniform(model, weights)  # type: ignore[arg-type]
+    if isinstance(weights, str):
+        kind, _, argument = weights.partition(":")
+        if weights.lower() in _NAMED:
+            return _NAMED[weights.lower()](model)
+        if kind.lower() == "minibucket":
+            if not (argument.isascii() and argument.isdigit() and len(argument) < 10):
+                raise InputError(f"{brief(weights)} needs a number of variables, as in minibucket:4")
+            return minibucket(model, int(argument))
+        if kind.lower() == "nearest":
+            return nearest_concave(resolve(model, argument))
+        if (number := _number(weights)) is not None:
+            return uniform(model, number)
+    if isinstance(weights, os.PathLike) or (isinstance(weights, str) and os.path.exists(weights)):
+        return load(weights)
+    raise InputError(
+        f"unknown weights {brief(weights)}; give {', '.join(_NAMED)}, minibucket:K, nearest:W, a number, "
+        "a mapping from regions to numbers, or a file that exists"
+    )
+
+
+def _number(text: str) -> float | None:
+    numerator, slash, denominator = text.partition("/")
+    try:
+        return float(numerator) / (float(denominator) if slash else 1.0)
+    except (ValueError, ZeroDivisionError):
+        return None
