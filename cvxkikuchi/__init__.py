@@ -1,6 +1,20 @@
-from .solvers.solve import solve
-from .formats.files import read
-from .model.model import Model
-from .model.generators import *
+"""Certified convex variational inference: the reweighted Kikuchi approximation of log Z."""
+
+from . import polytopes, weights
+from ._errors import InputError, KikuchiError, KikuchiWarning, NotConcaveError, TooLargeError
+from ._limits import limits
+from .certificate.document import Certificate
+from .certificate.verify import verify
+from .concavity.density import densest_subgraph, rho_cycle, rho_tree
+from .concavity.pseudomarginals import entropy
+from .formats.files import read, write
+from .formats.pgmpy import from_pgmpy
 from .model.elimination import exact
-from .concavity.density import *
+from .model.generators import ising, random_ising, torus
+from .model.model import Model
+from .solvers.cross_check import cross_check
+from .solvers.messages.propagate import propagate
+from .solvers.program import formulate
+from .solvers.result import Result
+from .solvers.solve import solve
+from .weights.shorthands import check_concavity

@@ -25,6 +25,10 @@ _BYTE_ORDER_MARKS = (
 )
 
 
+class DamagedError(InputError):
+    """The file could be opened, but its bytes are not text."""
+
+
 def as_path(path: PathLike) -> Path:
     if not isinstance(path, str | os.PathLike) or "\0" in os.fspath(path):
         raise InputError(f"expected a file name, not {brief(path)}")
@@ -49,7 +53,7 @@ def read_text(path: PathLike) -> str:
             _read_within_limit(gzip.GzipFile(fileobj=io.BytesIO(data)), name, keep=False)
             data = gzip.decompress(data)
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise InputError(f"{name}: the gzip data is truncated or damaged; copy the file again") from error
+        raise DamagedError(f"{name}: the gzip data is truncated or damaged; copy the file again") from error
     except OSError as error:
         raise InputError(f"cannot read {name}: {error.strerror}; check the path") from error
     return _decode(data, name).replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a")
@@ -76,7 +80,7 @@ def _decode(data: bytes, name: str) -> str:
             continue
         if "\0" not in text:
             return text
-    raise InputError(f"{name} is binary or damaged; give a text file, plain or gzipped")
+    raise DamagedError(f"{name} is binary or damaged; give a text file, plain or gzipped")
 
 
 def check_writable(path: PathLike) -> None:
@@ -121,6 +125,8 @@ def strict_json(value: Any, indent: int | None = None) -> str:
 
 def _nulled(value: Any) -> Any:
     if hasattr(value, "tolist"):
+        if value.dtype != object and (abs(value * 1) < math.inf).all():
+            return value.tolist()
         value = value.tolist()
     if isinstance(value, dict):
         return {str(key): _nulled(item) for key, item in value.items()}

@@ -1,5 +1,6 @@
 """Proofs that weights overestimate the entropy, H(p) ≤ Σ_r ρ_r H(p_r) for every p, so that log Z ≤ B."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from .._arrays import EPS, Array
 from ..model.scopes import Scopes
 from ..regions.problem import Problem
-from ..regions.weights import Chain, counting_once, summed
+from ..regions.weights import Chain, counting_once, mixed_terms, summed
 from .subtours import Peeling, peel, rounded_down
 
 _MISMATCH = 1e-9  # for each variable, the most that a proof's weights may exceed the real ones
@@ -31,15 +32,18 @@ class Overestimate:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _ByChainRule(Overestimate):
-    chain: Chain
+    chains: Sequence[Chain]
 
     @property
     def holds(self) -> bool:
         return True
 
     def document(self) -> dict[str, Any]:
-        chain = self.chain
-        return {"kind": "chain", "order": chain.order, "clusters": chain.clusters.tuples(), "weights": chain.weights}
+        chains = [
+            {"share": chain.share, "order": chain.order, "clusters": chain.clusters.tuples(), "weights": chain.weights}
+            for chain in self.chains
+        ]
+        return {"kind": "chains", "chains": chains}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -65,8 +69,10 @@ class _BySubtours(Overestimate):
         return None if witness.violated else stated | flows
 
 
-def overestimate(problem: Problem) -> Overestimate:
-    cards, chain = problem.graph.cards, problem.weights._chain
+def overestimate(problem: Problem, chains: Sequence[Chain] = ()) -> Overestimate:
+    """By a mixture of chains, by the chain that the weights carry, or by the subtour inequalities."""
+    cards, carried = problem.graph.cards, problem.weights._chain
+    chains = chains or ([] if carried is None else [carried])
     scopes, rho = summed(problem.graph.scopes.restricted(cards > 1), problem.rho)
     most = _MISMATCH * max(len(cards), 1)
 
@@ -76,8 +82,11 @@ def overestimate(problem: Problem) -> Overestimate:
         rounding = 8 * EPS * np.abs(proof_rho) @ proof_scopes.log_sizes(cards)
         return float(np.maximum(surplus, 0) @ both.log_sizes(cards) + rounding)
 
-    if chain is not None and (uncovered := _uncovered(chain, cards)) + (slack := allowance(*chain.terms())) <= most:
-        return _ByChainRule(slack + uncovered, chain=chain)
+    if chains:
+        unshared = max(1 + 4 * EPS - sum(chain.share for chain in chains), 0) * np.log(cards).sum()
+        slack = allowance(*mixed_terms(chains)) + sum(_uncovered(chain, cards) for chain in chains) + float(unshared)
+        if slack <= most:
+            return _ByChainRule(slack, chains=chains)
     large = (scopes.arity > 1) & (rho != 0)
     if (rho[large] < 0).any() or (rho[large] > 1 + _MISMATCH).any():
         return Overestimate()
@@ -98,4 +107,4 @@ def _uncovered(chain: Chain, cards: Array) -> float:
     ranks = position[clusters.variables]
     if (ranks < 0).any() or (ranks < position[heads][clusters.owner]).any() or (chain.weights < 0).any():
         return np.inf
-    return float(np.maximum(1 - np.bincount(heads, chain.weights, len(cards)), 0) @ np.log(cards))
+    return float(np.maximum(chain.share - np.bincount(heads, chain.weights, len(cards)), 0) @ np.log(cards))

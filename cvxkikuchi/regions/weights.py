@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -20,23 +20,26 @@ Region = tuple[Hashable, ...]
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """The inequality H(x) ≤ Σ_k weights[k]·H(x_i | x_S), where clusters[k] = (i, *S).
+    """The inequality share·H(x) ≤ Σ_k weights[k]·H(x_i | x_S), where clusters[k] = (i, *S).
 
-    By the chain rule it holds when each S is later than its i in `order`, and each variable's weights sum to 1.
+    By the chain rule it holds when each S is later than its i in `order`, and each variable's weights sum to `share`.
     """
 
     order: Array
     clusters: Scopes
     weights: Array
+    share: float = 1.0
 
     @property
     def separators(self) -> Scopes:
         offsets = self.clusters.offsets
         return Scopes(offsets - np.arange(len(offsets)), np.delete(self.clusters.variables, offsets[:-1]))
 
-    def terms(self) -> tuple[Scopes, Array]:
-        """The same sum, as weights on regions."""
-        return self.clusters + self.separators, np.concatenate([self.weights, -self.weights])
+
+def mixed_terms(chains: Sequence[Chain]) -> tuple[Scopes, Array]:
+    """The sum of the chains' right-hand sides, as weights on regions."""
+    scopes = sum((chain.clusters + chain.separators for chain in chains), Scopes.of([]))
+    return scopes, np.concatenate([sign * chain.weights for chain in chains for sign in (1, -1)])
 
 
 class Weights(Mapping[Region, float]):

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._arrays import integers
 from .._errors import InputError, UnknownKeyError, brief
+from ..concavity.check import Concavity
 from ..concavity.density import rho_cycle, rho_tree
 from ..model.model import Model, as_model
 from ..model.scopes import Scopes
@@ -84,3 +85,10 @@ def _number(text: str) -> float | None:
         return float(numerator) / (float(denominator) if slash else 1.0)
     except (ValueError, ZeroDivisionError):
         return None
+
+
+def check_concavity(weights: Any, model: Model | None = None, *, method: str = "flow") -> Concavity:
+    """Decide Theorem 1 by a maximum flow, or by the separation LP (`method="lp"`). Shorthands need the model."""
+    if model is None and not isinstance(weights, Mapping):
+        raise InputError(f"give a mapping from regions to weights, or a model to go with {brief(weights)}")
+    return Concavity(as_weights(weights) if model is None else resolve(model, weights), model, method)

@@ -1,0 +1,65 @@
+"""From a certificate's fields to a proved bracket."""
+
+import math
+from typing import Any
+
+from flint import arb
+
+from .elimination import eliminated
+from .entropy import allowance
+from .lower import gibbs_bound, point_value
+from .regions import Regions
+from .statement import Rejected, Statement, reals, require
+from .upper import branching_bound, dual_bound, largest, proves_empty
+
+_CLAIM_SLACK = 1e-9  # a floating-point claim may be this much tighter, relatively, than what is proved and returned
+
+
+def check(statement: Statement, document: dict[str, Any]) -> tuple[float, float, bool, str]:
+    """The proved lower and upper ends, whether log Z ≤ upper, and the claim in words."""
+    kind = document["kind"]
+    require(kind in ("optimum", "log_z", "infeasible"), "the kind of certificate is unknown")
+    require(kind != "optimum" or "eliminated" not in document, "an optimum cannot be proved by elimination")
+    z, statement = eliminated(statement, document.get("eliminated", []))
+    regions = None if z == 0 else Regions(statement, document)
+    if kind == "infeasible":
+        proved = regions is None or regions.empty or proves_empty(regions, document["dual"])
+        require(proved, "the multipliers do not prove Z = 0")
+        return -math.inf, -math.inf, True, "proved: Z = 0"
+    if regions is None or regions.empty:
+        raise Rejected("Z = 0, which the certificate denies")
+    if "branching" in document:
+        upper = branching_bound(regions, document["branching"])
+    else:
+        upper = dual_bound(regions, document["dual"], regions.theta, regions.weights)
+    bounds_log_z = document.get("entropy") is not None
+    upper += regions.constant + z.log() + (allowance(regions, document["entropy"]) if bounds_log_z else 0)
+    lower = None
+    if kind == "log_z":
+        require(bounds_log_z, "the proof that the weights overestimate the entropy is missing")
+        lower = z.log() + gibbs_bound(statement, document["distribution"]) if "distribution" in document else None
+    elif "tables" in document.get("point", {}):
+        lower = point_value(regions, document["point"])
+    low, high = -math.inf if lower is None else -_rounded_up(-lower), _rounded_up(upper)
+    _check_claim("upper", document["upper"], high, 1)
+    name = "log Z" if kind == "log_z" else "B"
+    also = ", and log Z <= upper" if bounds_log_z and kind == "optimum" else ""
+    if lower is None:
+        numerical = "numerical" in document.get("point", {})
+        why = "the lower end is only numerical, as no exactly feasible point was found" if numerical else "no lower end"
+        require(numerical or document["lower"] is None, "the lower end is claimed without a proof")
+        return low, high, bounds_log_z, f"proved: {name} <= upper{also}; {why}"
+    _check_claim("lower", document["lower"], low, -1)
+    return low, high, bounds_log_z, f"proved: lower <= {name} <= upper{also}"
+
+
+def _rounded_up(ball: Any) -> float:
+    end = largest([ball])
+    nearest = float(end)
+    return nearest if arb(nearest) >= end else math.nextafter(nearest, math.inf)
+
+
+def _check_claim(name: str, claim: Any, proved: float, outward: int) -> None:
+    stated = reals([claim], "claimed bounds")[0]
+    holds = outward * (proved - stated) <= _CLAIM_SLACK * max(1.0, abs(stated))
+    require(holds, f"the claimed {name} end {stated!r} is not proved; the certificate supports only {proved!r}")

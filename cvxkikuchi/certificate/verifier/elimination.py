@@ -1,0 +1,34 @@
+"""Whole components summed out exactly."""
+
+import math
+from typing import Any
+
+from flint import arb
+
+from .statement import Scope, Statement, require
+
+
+def eliminated(statement: Statement, given: Any) -> tuple[Any, Statement]:
+    """The partition function of the components made of these variables, and the model without them."""
+    order = statement.scope(given)
+    position = {v: k for k, v in enumerate(order)}
+    buckets: list[list[tuple[Scope, list[Any]]]] = [[] for _ in order]
+    kept: list[tuple[Scope, list[float]]] = []
+    for scope, logs in statement.factors:
+        inside = [position[v] for v in scope if v in position]
+        require(len(inside) in (0, len(scope)), "the eliminated variables are not whole components")
+        kept.append(((), [0.0]) if inside else (scope, logs))
+        if inside:
+            buckets[min(inside)].append((scope, [arb(0) if log == -math.inf else arb(log).exp() for log in logs]))
+    z = arb(1)
+    for v, bucket in zip(order, buckets, strict=True):
+        cluster = tuple(sorted({v}.union(*(scope for scope, _ in bucket)), key=position.__getitem__))
+        product = [arb(1)] * statement.size(cluster)
+        for scope, table in bucket:
+            product = [p * table[y] for p, y in zip(product, statement.projection(cluster, scope), strict=True)]
+        message = statement.marginal(product, cluster, cluster[1:])
+        if len(cluster) > 1:
+            buckets[position[cluster[1]]].append((cluster[1:], message))
+        else:
+            z *= message[0]
+    return z, Statement([1 if v in position else n for v, n in enumerate(statement.cards)], kept)

@@ -1,0 +1,62 @@
+"""The public face of the verifier."""
+
+import math
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+
+from .._arrays import finite
+from .._display import Tabular
+from .._errors import KikuchiError
+from .._files import DamagedError, PathLike, display_name, parse_document, read_text
+from ..model.model import Model, as_model
+from .document import Certificate
+from .verifier.statement import VERSION, Rejected, Statement, digest, require
+
+_BITS = 128  # beyond those that the largest log-potential takes before the point
+
+
+@dataclass(frozen=True, repr=False)
+class Verdict(Tabular):
+    """What a certificate proves. `kind` is "optimum" (the ends bracket B for `weights`), "log_z" or "infeasible"."""
+
+    valid: bool
+    reason: str
+    lower: float = -math.inf
+    upper: float = math.inf
+    bounds_log_z: bool = False
+    kind: str | None = None
+    weights: Mapping[tuple[Hashable, ...], float] = field(default_factory=dict)
+    _shown = ("valid", "lower", "upper", "bounds_log_z", "reason")
+
+
+def verify(model: Model, certificate: Certificate | PathLike) -> Verdict:
+    """Recompute both ends in ball arithmetic from the model and the certificate alone.
+
+    A damaged or false certificate gives `valid=False` and an infinite bracket. Only an unreadable path raises.
+    """
+    from flint import ctx
+
+    from .verifier.check import check
+
+    statement, precision = Statement.of(as_model(model)), ctx.prec
+    try:
+        if isinstance(certificate, Certificate):
+            name, text = "the certificate", certificate._text
+        else:
+            name, text = display_name(certificate), read_text(certificate)
+    except DamagedError as error:
+        return Verdict(False, str(error))
+    try:
+        document = parse_document(text, name, "certificate", VERSION)
+        require(document["model"] == digest(model), "it was made for another model or other evidence")
+        ctx.prec = _BITS + math.frexp(1 + float(abs(finite(model._factors.logs)).max(initial=0)))[1]
+        lower, upper, bounds_log_z, reason = check(statement, document)
+    except (Rejected, KikuchiError) as error:
+        return Verdict(False, str(error))
+    except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
+        return Verdict(False, f"the certificate is malformed ({type(error).__name__}: {error})")
+    finally:
+        ctx.prec = precision
+    stated = zip(document["regions"], document["weights"], strict=True) if document["kind"] == "optimum" else ()
+    weights = {model._labels.named(region): float(rho) for region, rho in stated}
+    return Verdict(True, reason, lower, upper, bounds_log_z, document["kind"], weights)

@@ -1,0 +1,97 @@
+"""One result set beside every independent route to it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._display import html_table, text_table
+from .._errors import InputError, brief
+from ..certificate.bracket import infeasibility
+from ..concavity.check import Concavity
+from ..model.elimination import cheap_log_z
+from .messages.propagate import propagate
+from .result import Result
+
+_AGREES, _UNSETTLED, _DISAGREES, _SKIPPED = "agrees", "did not converge", "DISAGREES", "skipped"
+_HEADER = ("check", "verdict", "detail")
+
+
+@dataclass(frozen=True)
+class Check:
+    """`verdict` is "agrees", "did not converge", "DISAGREES", or "skipped" when exact log Z is too costly."""
+
+    name: str
+    verdict: str
+    detail: str
+
+
+@dataclass(frozen=True)
+class CrossCheck:
+    rows: tuple[Check, ...]
+
+    @property
+    def agrees(self) -> bool:
+        """Whether no row disagrees."""
+        return all(row.verdict != _DISAGREES for row in self.rows)
+
+    def _cells(self) -> list[tuple[str, str, str]]:
+        return [(row.name, row.verdict, row.detail) for row in self.rows]
+
+    def __str__(self) -> str:
+        return text_table(self._cells(), _HEADER)
+
+    def _repr_html_(self) -> str:
+        return html_table(self._cells(), _HEADER)
+
+
+def cross_check(result: Result, time_limit: float | None = 60.0) -> CrossCheck:
+    """Compare a result of `solve` with message passing (for `time_limit` seconds), the separation LP and exact log Z."""
+    if not isinstance(result, Result):
+        raise InputError(f"cross_check takes the result of solve, not {brief(result)}")
+    problem = result._proof.problem
+    flow, program = (Concavity(problem.weights, problem.model, method) for method in ("flow", "lp"))
+    slack = 1e-6 * max(1.0, abs(result.upper)) if math.isfinite(result.upper) else 0.0
+    ordered = _UNSETTLED if result.status == "inaccurate" else _AGREES
+    rows = (
+        Check("bracket", ordered if result.lower <= result.upper else _DISAGREES, f"[{result.lower:.10g}, {result.upper:.10g}] by {result.solver}"),
+        _messages(result, flow.concave is True, slack, time_limit),
+        Check("separation LP", _verdict(routes_agree(flow, program)), f"deficit {program.deficit:.3g}; by flow {flow.deficit:.3g}"),
+        _consistency(result),
+        _exact(result, slack / 1000),
+    )
+    return CrossCheck(rows)
+
+
+def routes_agree(flow: Concavity, program: Concavity) -> bool:
+    """The LP works to about 1e-9, so it may miss a deficit smaller than that."""
+    return bool(abs(flow.deficit - program.deficit) <= 1e-8 * max(np.abs(flow._rho).max(initial=0.0), flow.deficit))
+
+
+def _verdict(agrees: bool) -> str:
+    return _AGREES if agrees else _DISAGREES
+
+
+def _messages(result: Result, concave: bool, slack: float, time_limit: float | None) -> Check:
+    passed = propagate(result._proof.problem.model, result.weights, time_limit=time_limit)
+    # Without concavity a stationary point may lie anywhere below the optimum.
+    within = passed.value <= result.upper + slack and (passed.value >= result.lower - slack or not concave)
+    detail = f"{passed.value:.10g} after {passed.iterations} sweeps" + ("" if concave else " (a stationary point)")
+    return Check("message passing", _verdict(within) if passed.converged else _UNSETTLED, detail)
+
+
+def _consistency(result: Result) -> Check:
+    if result._proof.tau is None:
+        return Check("local polytope", _AGREES if result.status == "infeasible" else _UNSETTLED, "no point")
+    problem, tau = result._proof.problem, result._proof.tau
+    worst = max(infeasibility(problem.graph, tau).max(initial=0.0), -tau.min(initial=0.0), tau[~problem.alive].sum())
+    return Check("local polytope", _verdict(worst <= 1e-9), f"largest violation {worst:.1e}")
+
+
+def _exact(result: Result, slack: float) -> Check:
+    log_z = cheap_log_z(result._proof.problem.model)
+    if log_z is None:
+        return Check("exact log Z", _SKIPPED, "elimination would be too large")
+    if not result.bounds_log_z:
+        return Check("exact log Z", _AGREES, f"{log_z:.10g}; these weights claim no bound on it")
+    return Check("exact log Z", _verdict(log_z <= result.upper + slack), f"{log_z:.10g}, claimed at most upper")
