@@ -3,6 +3,7 @@
 from . import polytopes, weights
 from ._errors import InputError, KikuchiError, KikuchiWarning, NotConcaveError, TooLargeError
 from ._limits import limits
+from .bounds.search import bound_log_z
 from .certificate.document import Certificate
 from .certificate.verify import verify
 from .concavity.density import densest_subgraph, rho_cycle, rho_tree

@@ -71,7 +71,8 @@ class BucketTree:
             bucket = self._bucket(k, tables, messages)
             conditional = np.exp(bucket - finite(bucket.max(axis=0)))
             conditional /= np.maximum(conditional.sum(axis=0), 1.0)
-            belief = conditional * separators.pop(k, 1.0)
+            given = separators.pop(k, np.ones(()))
+            belief = np.maximum(conditional * given, 1e-300 * ((conditional > 0) & (given > 0)))  # no underflow to 0
             for c in self.children[k]:
                 separators[c] = summed_to(belief, self.clusters[k], self.clusters[c][1:])
             yield k, conditional, belief
@@ -89,22 +90,28 @@ def elimination_order(model: Model) -> Order:
 
 def exact(model: Model) -> Exact:
     """log Z and every variable's marginal. Raises TooLargeError, before any table is built, if they would not fit."""
-    reduced = as_model(model)._reduced
-    order = elimination_order(model)
+    order = elimination_order(as_model(model))
     remedy = "bracket log Z with `bound` instead"
     widest = round(saturating_exp(order.log_sizes.max(initial=0)))
     enforce("table_entries", widest, "exact elimination would need a table of {} entries", remedy)
     enforce("exact_entries", saturating_exp(order.log_total), "exact elimination would need {} entries in all", remedy)
-    tree, tables = BucketTree(reduced.cards.tolist(), reduced.scopes.tuples(), order.variables.tolist()), reduced.tables()
+    log_z, entries = eliminate(model, order.variables.tolist())
+    return Exact(log_z, Marginals(model, entries))
+
+
+def eliminate(model: Model, order: Sequence[int]) -> tuple[float, Array | None]:
+    """log Z and the variables' tables end to end, by an order that holds every free variable."""
+    reduced = model._reduced
+    tree, tables = BucketTree(reduced.cards.tolist(), reduced.scopes.tuples(), order), reduced.tables()
     log_z, messages = tree.forward(tables)
     if log_z + reduced.constant == -math.inf:
-        return Exact(-math.inf, Marginals(model, None))
+        return -math.inf, None
     offsets = offsets_of(reduced.cards)
-    entries = np.empty(offsets[-1])
+    entries = np.ones(offsets[-1])
     for k, _, belief in tree.backward(tables, messages):
         v = tree.clusters[k][0]
         entries[offsets[v] : offsets[v + 1]] = belief.reshape(len(belief), -1).sum(axis=1)
-    return Exact(log_z + reduced.constant, Marginals(model, entries))
+    return log_z + reduced.constant, entries
 
 
 def cheap_log_z(model: Model, entries: float = 2**25) -> float | None:

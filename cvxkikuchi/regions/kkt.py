@@ -13,7 +13,6 @@ from .cholesky import SparseCholesky, inverses
 from .graph import RegionGraph
 from .moments import Moments
 
-
 def dense_entries(moments: Moments) -> int:
     """The size of all dense blocks together, which governs the memory and time of a step."""
     return int((moments.graph.sum(moments.shared >= 0) ** 2).sum())
@@ -60,11 +59,12 @@ class KKTSystem:
         i, j = owners(partners), ranges(np.repeat(integers(q.indptr[:-1]), lengths), partners)
         return entry, integers(q.indices[i]), integers(q.indices[j]), q.data[i] * q.data[j]
 
-    def factor(self, mobility: Array, curvature: Array, shifts: int = 6) -> bool:
+    def factor(self, mobility: Array, curvature: Array, shifts: int = 6, give: float = 1e-13) -> bool:
         """Take W on maximal regions (0 holds an entry still) and D on the others. False if the system is indefinite."""
-        # The floor keeps each block invertible; refinement removes the error that it causes.
+        # A floor keeps each block invertible; refinement removes the error that it causes. Entries held still need
+        # more `give`, or their stiffness would swamp the digits of everything else.
         self._free = self.top & (mobility > 0)
-        self._mobility = np.where(self.top, mobility + 4 * EPS * self.graph.sum(mobility * self.top)[self.graph.owner], 0.0)
+        self._mobility = np.where(self.top, mobility + np.where(self._free, 4 * EPS, give) * self.graph.sum(mobility * self.top)[self.graph.owner], 0.0)
         self._curvature = np.where(self.top, 0.0, curvature)
         joined = np.append(self.moments.transform.apply(self._mobility), 0.0)
         self._blocks = [inverses(joined[join]) for join in self._joins]

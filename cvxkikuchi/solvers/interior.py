@@ -66,12 +66,13 @@ class InteriorPoint:
     def _factor(self, tau: Array) -> bool:
         barrier = np.bincount(self._entries, self.z / self.slack, len(tau))
         least = _LEAST_WEIGHT * self._spread(self.scale, len(tau)) * self.system.top
+        give = float(np.clip(1e-4 * (self.slack @ self.z) / len(self.z) / self.scale.mean(), 1e-14, 1e-9))
         # Off the local polytope the objective need not be convex; then the negative curvature is scaled back.
         for kept in (1.0, 0.99, 0.8, 0.0):
             weight = np.where(self.rho < 0, kept * self.rho, np.maximum(self.rho, least))
             curvature = (weight / tau + barrier) * self.alive
             mobility = np.divide(1, curvature, out=np.zeros(len(tau)), where=self.alive & self.system.top)
-            if self.system.factor(mobility, curvature, shifts=4 if kept else 16):
+            if self.system.factor(mobility, curvature, 4 if kept else 16, give):
                 return True
         return False
 
@@ -88,19 +89,19 @@ class InteriorPoint:
         gradient = (self.rho * log(tau) - self.theta + moments.transform.apply(self.prices, transpose=True)) * self.alive
         mismatch, outside = moments.mismatch(self.tau), self._rows @ self.tau - self._bounds - slack
 
-        def direction(target: Array | float, bend: Array | float, refinements: int) -> tuple[Array, Array, Array, Array]:
+        def direction(target: Array | float, refinements: int) -> tuple[Array, Array, Array, Array]:
             pull = self._columns @ ((target - z * outside) / slack)
-            step, change = self.system.solve(gradient + bend - pull, mismatch, self.prices, refinements)
+            step, change = self.system.solve(gradient - pull, mismatch, self.prices, refinements)
             slack_step = self._rows @ step + outside
             return step * self.alive, change, slack_step, (target - z * slack_step) / slack - z
 
-        step, _, slack_step, z_step = direction(0.0, 0.0, 0)
+        step, _, slack_step, z_step = direction(0.0, 0)
         reach = np.minimum(self._longest(slack_step, z_step), 1)
         length, mu = self._spread(reach), self._mean(slack * z)
         predicted = self._mean((slack + length * slack_step) * (z + length * z_step))
         target = np.maximum(mu * np.clip(predicted / mu, 0.03, 1) ** 2, floor * self.copies / len(z))
         second_order = length**2 * slack_step * z_step
-        step, change, slack_step, z_step = direction(self._spread(target) - second_order, 0.0, 1)
+        step, change, slack_step, z_step = direction(self._spread(target) - second_order, 1)
         self.last_step = finite(np.minimum(_TO_BOUNDARY * self._longest(slack_step, z_step), 1))
         along, length = self._spread(self.last_step, len(tau)), self._spread(self.last_step)
         self.tau, self.prices = self.tau + along * finite(step), self.prices + along * finite(change)

@@ -4,8 +4,8 @@ import numpy as np
 
 from ..._arrays import Array
 
-_MEMORY = 10
-_SETBACK = 4.0  # a residual this many times the last accepted one undoes the extrapolation
+_MEMORY = 25
+_SETBACK = 200.0  # a residual this many times the last accepted one undoes the extrapolation
 
 
 class Anderson:

@@ -22,7 +22,7 @@ class Field:
 
     @staticmethod
     def of(problem: Problem, copies: int = 1, rho: Array | None = None) -> "Field":
-        theta = np.where(problem.alive, problem.theta - problem.peaks[problem.graph.owner], -np.inf)
+        theta = np.where(problem.alive, problem.working_theta, -np.inf)
         graph = problem.graph if copies == 1 else problem.graph.copies(copies)
         return Field(graph, np.tile(theta, copies), np.tile(problem.rho, copies) if rho is None else rho, copies)
 
@@ -41,6 +41,8 @@ class Update(Protocol):
 
     def beliefs(self, state: Array) -> Array: ...
 
+    def residual(self, state: Array, log_tau: Array) -> float: ...
+
 
 def normalised(logs: Array, offsets: Array) -> Array:
     """Each run of log-values less its log-sum."""
@@ -58,13 +60,12 @@ def centred(messages: Array, alive: Array, offsets: Array) -> Array:
 
 
 def inconsistency(arcs: Arcs, log_tau: Array) -> Array:
-    """For each row, the relative gap between a parent's marginal and its child's table.
+    """For each row, |log(the parent's marginal / the child's table)|.
 
-    Tiny probabilities count in full, since a stationary point must balance them too; those below 1e-30 fade out.
+    Tiny probabilities count in full: runaway messages give consistent point masses that are not stationary.
     """
-    parent, child = arcs.marginalise(np.exp(log_tau)), np.exp(log_tau[arcs.row_entry])
-    gap: Array = np.abs(parent - child) / (np.maximum(parent, child) + 1e-30)
-    return gap
+    child = log_tau[arcs.row_entry]
+    return np.where(child > -np.inf, np.abs(arcs.log_marginalise(log_tau) - child), 0.0)
 
 
 def colours(member: Array, group: Array, count: int) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from ..._arrays import Array, finite
 from ..._errors import InputError, brief
 from ...regions.problem import Problem
-from .beliefs import Field, centred, colours
+from .beliefs import Field, centred, colours, inconsistency
 
 
 def check_defined(problem: Problem) -> None:
@@ -36,6 +36,9 @@ class PaperUpdate:
         arcs, field = self.arcs, self.field
         logs = (finite(field.theta) + arcs.to_children(self._parent * state)) / field.rho[field.graph.owner]
         return field.normalised(np.where(self._alive, logs - arcs.to_parents(state[arcs.pair_row]), -np.inf))
+
+    def residual(self, state: Array, log_tau: Array) -> float:
+        return float(inconsistency(self.arcs, log_tau).max(initial=0.0))
 
     def sweep(self, state: Array, damping: float) -> Array:
         arcs, alive = self.arcs, self._alive[self.arcs.row_entry]

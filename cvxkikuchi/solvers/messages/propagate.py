@@ -17,7 +17,7 @@ from ...regions.weights import Region
 from ...weights.shorthands import resolve
 from ..outcome import Deadline
 from .anderson import Anderson
-from .beliefs import Field, Update, inconsistency
+from .beliefs import Field, Update
 from .paper import PaperUpdate, check_defined
 from .regionwise import RegionwiseUpdate
 
@@ -112,11 +112,9 @@ def _run(problem: Problem, options: Options, method: str, budget: int, deadline:
             log_tau = update.beliefs(after)
             if np.isnan(log_tau).any() or not np.abs(after).max(initial=0.0) < 1e200:
                 break
-            state, residual = after, float(inconsistency(update.arcs, log_tau).max(initial=0.0))
-            if isinstance(update, RegionwiseUpdate):
-                residual = max(residual, float(update.rise(state, log_tau).max(initial=0.0)))
+            state, residual = after, update.residual(after, log_tau)
             change = np.abs(np.exp(after[messages]) - np.exp(before[messages])).sum() / max(update.arcs.rows, 1)
-            history.append(Iteration(problem.objective(np.exp(log_tau)), float(change), residual))
+            history.append(Iteration(problem.objective(np.exp(log_tau) * ~problem.negligible), float(change), residual))
             if residual <= options.tol:
                 return Run(update, state, True, history)
             if len(history) >= budget or deadline.passed:
@@ -128,6 +126,8 @@ def run(problem: Problem, options: Options, deadline: Deadline) -> tuple[str, Ru
     """`auto` gives half of its sweeps to the region-wise update, and then the rest to the double loop."""
     if options.method != "auto":
         return options.method, _run(problem, options, options.method, options.max_iterations, deadline)
+    if (problem.rho[problem.graph.is_top] <= 0).any():  # moving tangents on maximal regions defeat the single loop
+        return "double_loop", _run(problem, options, "double_loop", options.max_iterations, deadline)
     first = _run(problem, options, "regionwise", (options.max_iterations + 1) // 2, deadline)
     left = options.max_iterations - len(first.history)
     if first.converged or deadline.passed or not left:
@@ -173,5 +173,9 @@ def propagate(
     if method == "paper":
         check_defined(problem)
     used, outcome = run(problem, options, deadline)
-    tau = outcome.tau
-    return Propagation(problem.objective(tau), outcome.converged, used, *problem.views(tau), history=outcome.history)
+    tau, converged = outcome.tau, outcome.converged
+    if (tau[problem.negligible] < 1e-20).all():
+        tau[problem.negligible] = 0
+    else:  # entries such as -1e20 were clipped, and turned out to matter
+        converged = False
+    return Propagation(problem.objective(tau), converged, used, *problem.views(tau), history=outcome.history)

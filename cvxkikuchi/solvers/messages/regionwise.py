@@ -12,9 +12,10 @@ import numpy as np
 
 from ..._arrays import Array, finite, group_sum, offsets_of, runs
 from ...regions.graph import Arcs
-from .beliefs import Field, centred, colours, normalised
+from .beliefs import Field, centred, colours, inconsistency, normalised
 
 _SAFE = 0.1  # the least divisor, as a share of the weights around it
+_SUNK = -70.0
 
 
 class _Turn:
@@ -81,10 +82,14 @@ class RegionwiseUpdate:
         moved = centred(damping * old + (1 - damping) * new, self.alive[self._anchored], self._anchor_offsets)
         return np.concatenate([state[: self.arcs.rows], moved])
 
-    def rise(self, state: Array, log_tau: Array) -> Array:
-        """How far each belief stands from its tangent point. An entry on its way to zero stops counting."""
+    def residual(self, state: Array, log_tau: Array) -> float:
+        """The worst inconsistency or move from a tangent point. Without entropy an entry may rightly sink to zero."""
         new, old = log_tau[self._anchored], state[self.arcs.rows :]
-        return finite(np.where(new > old, new - old, np.exp(old) * (old - new)))
+        moves = finite(np.where(new > old, new - old, np.exp(old) * (old - new)))
+        sunk = np.zeros(len(log_tau), dtype=bool)
+        sunk[self._anchored] = new < _SUNK
+        sunk = sunk[self.arcs.row_entry] & (self.arcs.marginalise(np.exp(log_tau)) < np.exp(_SUNK))
+        return float(max(inconsistency(self.arcs, log_tau)[~sunk].max(initial=0.0), moves.max(initial=0.0)))
 
     def sweep(self, state: Array, damping: float) -> Array:
         state, theta = state.copy(), self._potentials(state)

@@ -1,0 +1,54 @@
+"""Which mini-bucket partitions to try, and how large their regions can afford to be."""
+
+import itertools
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from .._arrays import Array
+from ..model.model import Model
+from ..model.orders import adjacency, banded, min_fill
+from ..weights.partition import Partition, partition
+
+ENTRY_BUDGET = 2**19
+_LARGEST_SIZE = 20
+_SCORED_FACTORS = 20_000  # beyond this, scoring costs more time than it wins
+_MIN_FILL_VARIABLES = 5000
+
+
+def plans(model: Model, size: int, rng: np.random.Generator) -> Iterator[Partition]:
+    """An endless supply. Most orders follow the mini-buckets themselves; the others ignore the splitting."""
+    reduced = model._reduced
+    graph, small = adjacency(reduced.scopes, len(reduced.cards)), len(reduced.cards) <= _MIN_FILL_VARIABLES
+    for k in itertools.count():
+        order = None
+        if k % 2 and small:
+            order = banded(graph, reduced.cards) if k == 5 else min_fill(graph, reduced.cards, rng.random(len(reduced.cards)), 64)
+        listed = None if order is None else order.variables.tolist()
+        yield partition(reduced, size, listed, len(reduced.scopes) <= _SCORED_FACTORS, rng)
+
+
+def _largest(model: Model, most: int, affordable: Callable[[Array], bool]) -> int:
+    """The largest size up to `most` whose table sizes are affordable, by bisection; 0 if none is."""
+    low, high, size = 0, most, most
+    while low < high:
+        sizes = np.exp(np.minimum(partition(model._reduced, size).scopes.log_sizes(model._reduced.cards), 100))
+        low, high = (size, high) if affordable(sizes) else (low, size - 1)
+        size = (low + high + 1) // 2
+    return low
+
+
+def budget_size(model: Model) -> int:
+    most = min(_LARGEST_SIZE, len(model._reduced.free))
+    return max(_largest(model, most, lambda sizes: bool(sizes.sum() <= ENTRY_BUDGET)), 2)
+
+
+def newton_size(model: Model, size: int, seconds: float) -> int:
+    """The largest size at which several rounds of Newton steps should fit, by a rough cost for each table."""
+
+    def affordable(sizes: Array) -> bool:
+        shared = np.minimum(sizes, 8 * sizes**0.75)
+        step = (1e-6 * sizes + 2e-8 * shared**2 + 1e-10 * shared**3).sum()
+        return bool(step < min(seconds, 600) / (300 if sizes.max(initial=0) > 64 else 80))
+
+    return _largest(model, size, affordable)

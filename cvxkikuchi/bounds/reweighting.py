@@ -1,0 +1,95 @@
+"""min over the mixture's weights of max over τ: by one conic program, or by descent inside the Newton iteration."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from .._arrays import Array, finite, group_sum
+from ..concavity.hall import Flow, hall_flow, wired
+from ..concavity.overestimate import overestimate
+from ..regions.graph import Arcs
+from ..regions.kkt import KKTSystem
+from ..regions.moments import Moments
+from ..solvers import conic
+from ..solvers.interior import InteriorPoint
+from ..solvers.outcome import Deadline, Settings
+from ..solvers.program import Program
+from ..solvers.newton import dual_of
+from .mixture import Mixture
+from .proofs import UpperProof
+
+_RATE = 1.0
+_LOOSE = 30.0  # a wide barrier keeps steps long while the weights move
+_DESCENT_STEPS = 35
+_STEPS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """An upper bound on log Z, with the point at which the relaxation attains it."""
+
+    proof: UpperProof
+    tau: Array
+    pressure: Array  # for each region, how hard the optimum presses against its zeros
+
+
+def newton_descent(mixture: Mixture, accuracy: float, deadline: Deadline, reweigh: bool = True) -> Solved:
+    """Weights move while the iterate is near the central path, and are then frozen until the dual bound is tight."""
+    base = mixture.base
+    method = InteriorPoint(KKTSystem(Moments(mixture.graph)), base.working_theta, mixture.rho, base.alive)
+    began, longest = deadline.elapsed, 0.0
+
+    def step(gap: float) -> bool:
+        nonlocal began, longest
+        moved = deadline.remaining > 1.5 * longest and method.step(gap)
+        longest, began = max(longest, deadline.elapsed - began), deadline.elapsed
+        return moved
+
+    with np.errstate(all="ignore"):
+        for _ in range(_DESCENT_STEPS * reweigh):
+            if not step(_LOOSE * accuracy) or deadline.remaining < 14 * longest:
+                break
+            if method.last_step[0] > 0.7 and method.complementarity[0] < 3 * _LOOSE * accuracy:
+                if mixture.descend(method.tau, _RATE) < 3 * accuracy:
+                    break
+                method.reweight(mixture.rho)
+        problem, chains = mixture.current()
+        method.reweight(problem.rho)
+        flow, entropy = wired(problem, hall_flow(problem.rho, *problem.graph.nested)), overestimate(problem, chains)
+        best = UpperProof.of(problem, dual_of(method, flow), entropy)
+        for _ in range(_STEPS):
+            if not step(accuracy / 2):
+                break
+            best = min(best, UpperProof.of(problem, dual_of(method, flow), entropy), key=lambda proof: proof.upper)
+            if method.complementarity[0] < accuracy and best.upper - problem.objective(method.tau * ~problem.negligible) < 2 * accuracy:
+                break
+    pressure = group_sum(problem.graph.owner[problem.alive], method.z, len(problem.graph)) / problem.graph.sizes
+    return Solved(best, problem.graph.normalised(method.tau), pressure)
+
+
+def conic_weights(mixture: Mixture, deadline: Deadline) -> bool:
+    """Maximise ⟨θ, τ⟩ + t with t ≤ Σ_i h_oi and h_oi ≤ H(x_i | S_oik). The multipliers of those rows are the weights."""
+    import cvxpy as cp
+
+    base, graph, nothing = mixture.base, mixture.graph, np.empty(0, dtype=np.int64)
+    program = Program(base, Flow(Arcs(graph, nothing, nothing), np.empty(0), np.zeros(len(graph))), base.working_theta, 0.0)
+    alone = mixture.separator == len(graph)
+    arcs = Arcs(graph, np.where(alone, mixture.cluster, mixture.separator), mixture.cluster)
+    pairs = np.flatnonzero(base.alive[arcs.pair_entry])
+    term: Array = arcs.per_pair(np.arange(len(arcs)))[pairs]
+    joint, given = (program._pick(program._column[e]) for e in (arcs.pair_entry[pairs], arcs.row_entry[arcs.pair_row[pairs]]))
+    pieces, each, least = cp.Variable(len(pairs)), cp.Variable(len(mixture.group_chain)), cp.Variable()
+    rows = each[mixture.group] <= _summing(term) @ pieces
+    cones = cp.ExpCone(pieces, joint, cp.multiply(~alone[term], given) + alone[term])
+    constraints = [*program.constraints, cones, rows, least <= _summing(mixture.group_chain) @ each]
+    program.problem = cp.Problem(cp.Maximize(program.objective + least), constraints)
+    conic.run(program, "clarabel", Settings(1e-6, deadline))
+    if rows.dual_value is None or not (weights := np.maximum(finite(rows.dual_value), 0)).any():
+        return False
+    mixture.set(weights, group_sum(mixture.chain, weights, len(mixture.shares)))
+    return True
+
+
+def _summing(groups: Array) -> sparse.csr_matrix:
+    return sparse.csr_matrix((np.ones(len(groups)), (groups, np.arange(len(groups)))))

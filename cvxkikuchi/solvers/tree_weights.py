@@ -1,0 +1,60 @@
+"""The spanning-tree weights that minimise the bound (Wainwright, Jaakkola and Willsky), by conditional gradient."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import entr
+
+from .._arrays import Array, group_sum
+from .._display import Tabular
+from .._errors import positive, whole
+from ..concavity.forests import greedy_forest
+from ..model.model import Model, as_model
+from ..regions.weights import Region
+from ..weights.two_layer import pairwise, trw, two_layer
+from .result import Result
+from .solve import solve
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TreeWeights(Tabular):
+    """log Z ≤ upper for these weights, and no weights in conv(T) give a B below upper - gap."""
+
+    weights: Mapping[Region, float]
+    upper: float
+    gap: float
+    iterations: int
+    _shown = ("upper", "gap", "iterations")
+
+
+def optimal_tree_weights(model: Model, tol: float = 1e-3, max_iterations: int = 200) -> TreeWeights:
+    """B is convex in ρ with gradient -I, the edges' mutual informations, so each step moves towards a Chow-Liu tree.
+
+    It stops when gap ≤ tol·max(1, |upper|).
+    """
+    labels, edges = pairwise(as_model(model))
+    tol, limit, free = positive("tol", tol), whole("max_iterations", max_iterations, low=1), model._reduced.free
+
+    def evaluated(rho: Array) -> tuple[Result, Array]:
+        result = solve(model, two_layer(model, labels, edges, rho, from_forests=True), "newton", min(tol / 100, 1e-6))
+        if result._proof.tau is None:
+            return result, np.zeros(len(edges))
+        each = result._proof.problem.graph.sum(entr(result._proof.tau))
+        return result, group_sum(edges.owner, each[np.searchsorted(free, edges.variables)], len(edges)) - each[len(free) :]
+
+    rho, floor, step, count = trw(model)._rho[len(free) :], -np.inf, 0.2, 0
+    best, information = evaluated(rho)
+    while True:
+        direction = greedy_forest(edges, np.argsort(-information, kind="stable")) - rho
+        slope = float(information @ direction)
+        floor = max(floor, best.lower - slope)
+        gap = best.upper - floor if best.status != "infeasible" else 0.0
+        if gap <= tol * max(1.0, abs(best.upper)) or count == limit:
+            return TreeWeights(best.weights, best.upper, gap, count)
+        trial, moved = evaluated(rho + step * direction)
+        count, taken = count + 1, step
+        # The secant of the slope estimates the best step, for this direction or the next.
+        step = float(np.clip(step * slope / max(slope - moved @ direction, 1e-12), step / 4, min(2 * step, 0.9)))
+        if trial.upper < best.upper:
+            rho, best, information = rho + taken * direction, trial, moved
