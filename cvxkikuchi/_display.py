@@ -6,7 +6,9 @@ from collections.abc import Sequence
 
 def html_table(rows: Sequence[Sequence[object]], header: Sequence[str] = ()) -> str:
     def line(cells: Sequence[object], tag: str) -> str:
-        return "<tr>" + "".join(f'<{tag} style="text-align:left">{html.escape(_cell(c))}</{tag}>' for c in cells) + "</tr>"
+        return (
+            "<tr>" + "".join(f'<{tag} style="text-align:left">{html.escape(_cell(c))}</{tag}>' for c in cells) + "</tr>"
+        )
 
     return f"<table>{line(header, 'th') if header else ''}{''.join(line(row, 'td') for row in rows)}</table>"
 

@@ -75,6 +75,11 @@ def _fitting(model: Model, size: int, rng: np.random.Generator) -> list[int]:
             own, cards = graph[members][:, members], reduced.cards[members]
             tries = (min_fill(own, cards, rng.random(len(members)), size - 1) for _ in range(_TRIES))
             if (found := next((each for each in tries if each is not None), None)) is not None:
-                enforce("table_entries", np.exp(found.log_sizes.max()), "a region would hold {} entries", "choose a smaller size")
+                enforce(
+                    "table_entries",
+                    np.exp(found.log_sizes.max()),
+                    "a region would hold {} entries",
+                    "choose a smaller size",
+                )
                 order.extend(members[found.variables].tolist())
     return order

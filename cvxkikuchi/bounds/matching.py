@@ -30,12 +30,17 @@ class Matching:
         plan.scopes.table_sizes(reduced.cards)
         ordinary = np.abs(reduced.logs[reduced.logs > -1e5])
         # Any finite stand-in for a zero gives a dual point, which is then judged on the true potentials.
-        tables, scopes = reduced.tables(np.maximum(reduced.logs, -20 * ordinary.max(initial=0) - 200)), reduced.scopes.tuples()
+        tables, scopes = (
+            reduced.tables(np.maximum(reduced.logs, -20 * ordinary.max(initial=0) - 200)),
+            reduced.scopes.tuples(),
+        )
         self._own = {mini: np.zeros(reduced.cards[list(mini.scope)]) for mini in plan}
         for mini, own in self._own.items():
             for f in mini.factors:
                 own += spread(tables[f], scopes[f], mini.scope)
-        self._shared = {b[0].head: tuple(sorted(set(b[0].scope).intersection(*(m.scope for m in b)))) for b in plan.buckets}
+        self._shared = {
+            b[0].head: tuple(sorted(set(b[0].scope).intersection(*(m.scope for m in b)))) for b in plan.buckets
+        }
         self._weight = {mini: 1 / len(bucket) for bucket in plan.buckets for mini in bucket}
         self._shift = {mini: np.zeros(reduced.cards[list(self._shared[mini.head])]) for mini in plan}
         self._message: dict[MiniBucket, Array] = {}
@@ -84,7 +89,9 @@ class Matching:
             conditional, marginal = self._conditional(mini), given.pop(mini, np.zeros(()))
             belief = conditional + spread(marginal, mini.separator, mini.scope)
             self._entropy[mini] = float(entr(np.exp(belief)).sum() - entr(np.exp(marginal)).sum())
-            self._singles[offsets[mini.head] : offsets[mini.head + 1]] = np.exp(_summed(belief, mini.scope, (mini.head,)))
+            self._singles[offsets[mini.head] : offsets[mini.head + 1]] = np.exp(
+                _summed(belief, mini.scope, (mini.head,))
+            )
             for child in mini.children:
                 given[child] = _summed(belief, mini.scope, child.separator)
                 self._back[child] = self._weight[child] * given[child] - self._message[child]
@@ -112,7 +119,11 @@ class Matching:
             rho.append(0.0)
         weights = Weights(model._labels, Scopes.of(scopes), np.array(rho))
         (child_of, parent_of), (source, sink) = (integers(pairs).reshape(-1, 2).T for pairs in (arcs, flows))
-        problem = build_problem(model, weights, RegionGraph(weights._scopes, model._reduced.cards, (child_of, parent_of)), hosts)
+        problem = build_problem(
+            model, weights, RegionGraph(weights._scopes, model._reduced.cards, (child_of, parent_of)), hosts
+        )
         flow = wired(problem, Hall(source, sink, weights._rho[sink], integers(), 0.0))
-        dual = Dual(finite(np.concatenate(multipliers)), flow, np.zeros(flow.arcs.rows), finite(np.concatenate(conditionals)))
+        dual = Dual(
+            finite(np.concatenate(multipliers)), flow, np.zeros(flow.arcs.rows), finite(np.concatenate(conditionals))
+        )
         return UpperProof.of(problem, dual, overestimate(problem, [self._plan.chain(weights._rho[: len(minis)])]))

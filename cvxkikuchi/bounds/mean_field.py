@@ -71,7 +71,10 @@ class MeanField:
                 self._members[b].append((f, part))
                 self._parts[f][part] = math.prod(np.ix_(*(start[v] for v in part)))  # type: ignore[assignment]
         cards = reduced.cards.tolist()
-        self._trees = [BucketTree(cards, [part for _, part in own], order) for own, order in zip(self._members, orders, strict=True)]
+        self._trees = [
+            BucketTree(cards, [part for _, part in own], order)
+            for own, order in zip(self._members, orders, strict=True)
+        ]
         self._entropy, self._conditionals = [0.0] * len(orders), [list[Array]() for _ in orders]
 
     def _expected(self, f: int, part: tuple[int, ...]) -> Array:

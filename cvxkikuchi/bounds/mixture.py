@@ -54,7 +54,9 @@ class Mixture:
 
     def current(self) -> tuple[Problem, list[Chain]]:
         parts = np.split(self.weights, np.cumsum([len(chain.weights) for chain in self.chains])[:-1])
-        chains = [replace(c, weights=w, share=float(s)) for c, w, s in zip(self.chains, parts, self.shares, strict=True)]
+        chains = [
+            replace(c, weights=w, share=float(s)) for c, w, s in zip(self.chains, parts, self.shares, strict=True)
+        ]
         return replace(self.base, weights=Weights(self.base.model._labels, self.graph.scopes, self.rho)), chains
 
     def entropies(self, tau: Array) -> Array:

@@ -23,7 +23,11 @@ def plans(model: Model, size: int, rng: np.random.Generator) -> Iterator[Partiti
     for k in itertools.count():
         order = None
         if k % 2 and small:
-            order = banded(graph, reduced.cards) if k == 5 else min_fill(graph, reduced.cards, rng.random(len(reduced.cards)), 64)
+            order = (
+                banded(graph, reduced.cards)
+                if k == 5
+                else min_fill(graph, reduced.cards, rng.random(len(reduced.cards)), 64)
+            )
         listed = None if order is None else order.variables.tolist()
         yield partition(reduced, size, listed, len(reduced.scopes) <= _SCORED_FACTORS, rng)
 

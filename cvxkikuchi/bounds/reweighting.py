@@ -13,9 +13,9 @@ from ..regions.kkt import KKTSystem
 from ..regions.moments import Moments
 from ..solvers import conic
 from ..solvers.interior import InteriorPoint
+from ..solvers.newton import dual_of
 from ..solvers.outcome import Deadline, Settings
 from ..solvers.program import Program
-from ..solvers.newton import dual_of
 from .mixture import Mixture
 from .proofs import UpperProof
 
@@ -62,7 +62,10 @@ def newton_descent(mixture: Mixture, accuracy: float, deadline: Deadline, reweig
             if not step(accuracy / 2):
                 break
             best = min(best, UpperProof.of(problem, dual_of(method, flow), entropy), key=lambda proof: proof.upper)
-            if method.complementarity[0] < accuracy and best.upper - problem.objective(method.tau * ~problem.negligible) < 2 * accuracy:
+            if (
+                method.complementarity[0] < accuracy
+                and best.upper - problem.objective(method.tau * ~problem.negligible) < 2 * accuracy
+            ):
                 break
     pressure = group_sum(problem.graph.owner[problem.alive], method.z, len(problem.graph)) / problem.graph.sizes
     return Solved(best, problem.graph.normalised(method.tau), pressure)
@@ -73,12 +76,16 @@ def conic_weights(mixture: Mixture, deadline: Deadline) -> bool:
     import cvxpy as cp
 
     base, graph, nothing = mixture.base, mixture.graph, np.empty(0, dtype=np.int64)
-    program = Program(base, Flow(Arcs(graph, nothing, nothing), np.empty(0), np.zeros(len(graph))), base.working_theta, 0.0)
+    program = Program(
+        base, Flow(Arcs(graph, nothing, nothing), np.empty(0), np.zeros(len(graph))), base.working_theta, 0.0
+    )
     alone = mixture.separator == len(graph)
     arcs = Arcs(graph, np.where(alone, mixture.cluster, mixture.separator), mixture.cluster)
     pairs = np.flatnonzero(base.alive[arcs.pair_entry])
     term: Array = arcs.per_pair(np.arange(len(arcs)))[pairs]
-    joint, given = (program._pick(program._column[e]) for e in (arcs.pair_entry[pairs], arcs.row_entry[arcs.pair_row[pairs]]))
+    joint, given = (
+        program._pick(program._column[e]) for e in (arcs.pair_entry[pairs], arcs.row_entry[arcs.pair_row[pairs]])
+    )
     pieces, each, least = cp.Variable(len(pairs)), cp.Variable(len(mixture.group_chain)), cp.Variable()
     rows = each[mixture.group] <= _summing(term) @ pieces
     cones = cp.ExpCone(pieces, joint, cp.multiply(~alone[term], given) + alone[term])

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -53,8 +53,17 @@ class Bound(Tabular):
 class _Search:
     """The best two ends so far for the part of the model that is not solved exactly."""
 
-    def __init__(self, parts: Split, size: int, deadline: Deadline, progress: Progress, rng: np.random.Generator) -> None:
-        self.parts, self.model, self.size, self.deadline, self.progress, self.rng = parts, parts.rest, size, deadline, progress, rng
+    def __init__(
+        self, parts: Split, size: int, deadline: Deadline, progress: Progress, rng: np.random.Generator
+    ) -> None:
+        self.parts, self.model, self.size, self.deadline, self.progress, self.rng = (
+            parts,
+            parts.rest,
+            size,
+            deadline,
+            progress,
+            rng,
+        )
         self.low: LowerProof | None = None
         self.history: list[tuple[float, float, float]] = []
         self.plans = plans(self.model, size, rng)
@@ -158,7 +167,12 @@ class _Search:
 
 @single_threaded
 def bound_log_z(
-    model: Model, size: int | None = None, time_limit: float | None = 60.0, *, seed: int = 0, progress: Progress | None = None
+    model: Model,
+    size: int | None = None,
+    time_limit: float | None = 60.0,
+    *,
+    seed: int = 0,
+    progress: Progress | None = None,
 ) -> Bound:
     """Bracket the true log Z with regions of at most `size` variables, or a factor's own.
 
@@ -170,7 +184,9 @@ def bound_log_z(
     search = _Search(split(as_model(model), size, rng), size, deadline, progress or silent, rng)
     try:
         search.run()
-        stopped = "closed" if search.closed else "time_limit" if deadline.elapsed > 0.9 * deadline.seconds else "stalled"
+        stopped = (
+            "closed" if search.closed else "time_limit" if deadline.elapsed > 0.9 * deadline.seconds else "stalled"
+        )
     except KeyboardInterrupt:
         stopped = "interrupted"
     (lower, upper), parts, high, low = search.ends, search.parts, search.high, search.low
@@ -184,4 +200,6 @@ def bound_log_z(
     inside, cards = np.isin(np.arange(len(model._labels)), parts.order), model._reduced.cards
     tables, exactly = np.empty(cards.sum()), np.repeat(inside, cards)
     tables[exactly], tables[~exactly] = parts.tables, search.singles[np.repeat(~inside, parts.rest._reduced.cards)]
-    return Bound(lower, upper, upper - lower, size, stopped, Marginals(model, tables), search.history, Certificate(document))
+    return Bound(
+        lower, upper, upper - lower, size, stopped, Marginals(model, tables), search.history, Certificate(document)
+    )

@@ -21,7 +21,12 @@ _CONIC_ENTRIES = 2000
 
 
 def tighten(
-    model: Model, size: int, chains: Iterator[Chain], accuracy: Callable[[], float], deadline: Deadline, rng: np.random.Generator
+    model: Model,
+    size: int,
+    chains: Iterator[Chain],
+    accuracy: Callable[[], float],
+    deadline: Deadline,
+    rng: np.random.Generator,
 ) -> Iterator[Solved]:
     mixture = Mixture(model, [next(chains)], Scopes.of([]))
     settled = mixture.graph.entries <= _CONIC_ENTRIES and conic_weights(mixture, deadline)

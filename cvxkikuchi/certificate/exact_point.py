@@ -39,7 +39,9 @@ def _by_moments(graph: RegionGraph, tau: Array) -> Array | None:
     share = infeasibility(graph, tau).max(initial=0.0) + 1e-16
     while share < 1e-6:
         rounded = integers(moments.transform.apply((1 - share) * tau + share * uniform) * DENOMINATOR)
-        tables = np.where(moments.shared >= 0, np.append(rounded[moments.representative], DENOMINATOR)[moments.shared], rounded)
+        tables = np.where(
+            moments.shared >= 0, np.append(rounded[moments.representative], DENOMINATOR)[moments.shared], rounded
+        )
         for step in moments.transform.steps:
             tables = tables - step.astype(np.int64) @ tables
         if (tables >= 0).all():

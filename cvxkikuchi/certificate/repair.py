@@ -90,7 +90,9 @@ class Repairer:
         if alive.all():
             return graph.normalised(np.ones(graph.entries))
         rows, identity = graph.arcs.rows, sparse.identity(graph.arcs.rows)
-        matrix = sparse.bmat([[graph.arcs.matrix[:, alive], identity, -identity], [self.graph.masses[:, alive], None, None]])
+        matrix = sparse.bmat(
+            [[graph.arcs.matrix[:, alive], identity, -identity], [self.graph.masses[:, alive], None, None]]
+        )
         cost = np.append(np.zeros(alive.sum()), np.ones(2 * rows))
         solved = linear_program(cost, A_eq=matrix, b_eq=np.append(np.zeros(rows), np.ones(len(graph))))
         nothing, zeros = np.empty(0), np.zeros(graph.entries)

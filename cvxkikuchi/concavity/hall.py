@@ -52,7 +52,9 @@ def hall_flow(rho: Array, child: Array, parent: Array) -> Hall:
     unit, floor = 2.0 ** (math.frexp(largest)[1] - 58), ROUNDING / 25 * rho.max(initial=0.0)
     demand = np.maximum(-rho[takers] * (1 - ROUNDING) - floor, 0) / unit
     supply = np.minimum(rho[givers] * (1 + ROUNDING), 2.0**62 * unit) / unit
-    moved = transport(integers(demand), integers(np.ceil(supply)), np.searchsorted(takers, s), np.searchsorted(givers, t))
+    moved = transport(
+        integers(demand), integers(np.ceil(supply)), np.searchsorted(takers, s), np.searchsorted(givers, t)
+    )
     violated = np.zeros(len(rho), dtype=bool)
     violated[takers[moved.stuck]] = True
     violated[parent[violated[child]]] = True

@@ -127,7 +127,9 @@ class _Reader:
         missing = rows[:, 0] < 0
         if missing.any():
             if default is None:
-                raise self.tokens.error(f"the table of {child!r} lacks {missing.sum()} of its {len(rows)} rows; add them")
+                raise self.tokens.error(
+                    f"the table of {child!r} lacks {missing.sum()} of its {len(rows)} rows; add them"
+                )
             rows[missing] = default
         return rows
 
@@ -145,6 +147,8 @@ class _Reader:
     def _values(self, count: int) -> Array:
         positions = self._until(";")
         if len(positions) != count:
-            hint = "; decimal commas cannot be told from separators here, so write 0.5" if len(positions) > count else ""
+            hint = (
+                "; decimal commas cannot be told from separators here, so write 0.5" if len(positions) > count else ""
+            )
             raise self.tokens.error(f"wrong table size: expected {count} numbers and found {len(positions)}{hint}")
         return integers(positions)

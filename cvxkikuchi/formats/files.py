@@ -66,4 +66,6 @@ def _with_indicators(model: Model) -> Factors:
     factors, observed = model._factors, np.flatnonzero(model._evidence >= 0)
     cards = factors.cards[observed]
     indicators = log((ranges(0, cards) == np.repeat(model._evidence[observed], cards)).astype(float))
-    return Factors(factors.cards, factors.scopes + Scopes.of_rows(observed[:, None]), np.append(factors.logs, indicators))
+    return Factors(
+        factors.cards, factors.scopes + Scopes.of_rows(observed[:, None]), np.append(factors.logs, indicators)
+    )

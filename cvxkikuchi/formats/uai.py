@@ -94,7 +94,12 @@ def _skip_sample_count(tokens: Tokens, text: str) -> None:
 def render(factors: Factors, name: str, bayes: bool = False) -> str:
     scopes, words, offsets = factors.scopes.tuples(), potentials_as_text(factors.logs, name), factors.offsets.tolist()
     order = _by_child(scopes, len(factors.cards)) if bayes else range(len(scopes))
-    lines = ["BAYES" if bayes else "MARKOV", str(len(factors.cards)), " ".join(map(str, factors.cards)), str(len(scopes))]
+    lines = [
+        "BAYES" if bayes else "MARKOV",
+        str(len(factors.cards)),
+        " ".join(map(str, factors.cards)),
+        str(len(scopes)),
+    ]
     lines += [" ".join(map(str, (len(scopes[k]), *scopes[k]))) for k in order]
     lines += [f"\n{offsets[k + 1] - offsets[k]}\n{' '.join(words[offsets[k] : offsets[k + 1]])}" for k in order]
     return "\n".join(lines) + "\n"

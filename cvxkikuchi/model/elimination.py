@@ -38,7 +38,9 @@ class BucketTree:
         for f, scope in enumerate(scopes):
             self.factors[min(position[v] for v in scope)].append(f)
         for k, v in enumerate(order):
-            members = {v}.union(*(scopes[f] for f in self.factors[k]), *(self.clusters[c][1:] for c in self.children[k]))
+            members = {v}.union(
+                *(scopes[f] for f in self.factors[k]), *(self.clusters[c][1:] for c in self.children[k])
+            )
             self.clusters.append(tuple(sorted(members, key=position.__getitem__)))
             if len(members) > 1:
                 self.children[position[self.clusters[k][1]]].append(k)
@@ -116,5 +118,7 @@ def eliminate(model: Model, order: Sequence[int]) -> tuple[float, Array | None]:
 
 def cheap_log_z(model: Model, entries: float = 2**25) -> float | None:
     """log Z if elimination needs no more than this many entries."""
-    affordable = elimination_order(model).log_total <= math.log(min(entries, limits.exact_entries, limits.table_entries))
+    affordable = elimination_order(model).log_total <= math.log(
+        min(entries, limits.exact_entries, limits.table_entries)
+    )
     return exact(model).log_z if affordable else None

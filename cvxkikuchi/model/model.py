@@ -134,7 +134,11 @@ def checked_cardinalities(counts: Sequence[int]) -> Array:
 
 
 def _read_variables(given: Any) -> tuple[Labels, Array, dict[int, tuple[Hashable, ...]]]:
-    if isinstance(given, str) or not isinstance(given, Mapping | Sequence | np.ndarray) or not getattr(given, "ndim", 1):
+    if (
+        isinstance(given, str)
+        or not isinstance(given, Mapping | Sequence | np.ndarray)
+        or not getattr(given, "ndim", 1)
+    ):
         raise InputError(f"cardinalities must be a list such as [2, 3] or a mapping from names, not {brief(given)}")
     enforce("regions", len(given), "the model has {} variables")
     labels = Labels(list(given) if isinstance(given, Mapping) else range(len(given)))

@@ -28,7 +28,9 @@ class Order:
 
 def adjacency(scopes: Scopes, count: int) -> Any:
     """The sparse matrix that joins variables that share a scope."""
-    incidence = sparse.csr_matrix((np.ones(len(scopes.variables)), scopes.variables, scopes.offsets), (len(scopes), count))
+    incidence = sparse.csr_matrix(
+        (np.ones(len(scopes.variables)), scopes.variables, scopes.offsets), (len(scopes), count)
+    )
     joined = (incidence.T @ incidence).tocsr()
     joined = (joined - sparse.diags(joined.diagonal())).tocsr()
     joined.eliminate_zeros()

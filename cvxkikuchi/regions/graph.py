@@ -89,7 +89,9 @@ class RegionGraph:
     @property
     def masses(self) -> Any:
         """The matrix that sums each table."""
-        return sparse.csr_matrix((np.ones(self.entries), np.arange(self.entries), self.offsets), (len(self), self.entries))
+        return sparse.csr_matrix(
+            (np.ones(self.entries), np.arange(self.entries), self.offsets), (len(self), self.entries)
+        )
 
     def sum(self, values: Array) -> Array:
         return group_sum(self.owner, values, len(self))
@@ -118,7 +120,9 @@ class RegionGraph:
 
         scopes = Scopes(offsets_of(np.tile(self.scopes.arity, count)), shifted(self.scopes.variables, len(self.cards)))
         graph = RegionGraph(
-            scopes, np.tile(self.cards, count), (shifted(self.arcs.child, len(self)), shifted(self.arcs.parent, len(self)))
+            scopes,
+            np.tile(self.cards, count),
+            (shifted(self.arcs.child, len(self)), shifted(self.arcs.parent, len(self))),
         )
         graph.nested = shifted(self.nested[0], len(self)), shifted(self.nested[1], len(self))
         return graph
@@ -138,7 +142,9 @@ class RegionGraph:
             at = runs(by_entry.indptr, dying)
             rows, as_parent = by_entry.indices[at], by_entry.data[at] > 0
             np.subtract.at(support, rows[as_parent], 1)
-            hit = np.concatenate([by_row.indices[runs(by_row.indptr, rows[~as_parent])], row_entry[rows[support[rows] == 0]]])
+            hit = np.concatenate(
+                [by_row.indices[runs(by_row.indptr, rows[~as_parent])], row_entry[rows[support[rows] == 0]]]
+            )
             dying = np.unique(hit[alive[hit]])
             alive[dying] = False
         return alive

@@ -13,6 +13,7 @@ from .cholesky import SparseCholesky, inverses
 from .graph import RegionGraph
 from .moments import Moments
 
+
 def dense_entries(moments: Moments) -> int:
     """The size of all dense blocks together, which governs the memory and time of a step."""
     return int((moments.graph.sum(moments.shared >= 0) ** 2).sum())
@@ -20,7 +21,9 @@ def dense_entries(moments: Moments) -> int:
 
 class KKTSystem:
     def __init__(self, moments: Moments) -> None:
-        enforce("newton_entries", dense_entries(moments), "Newton's blocks would hold {} entries", "use smaller regions")
+        enforce(
+            "newton_entries", dense_entries(moments), "Newton's blocks would hold {} entries", "use smaller regions"
+        )
         self.moments, self.graph = moments, moments.graph
         graph, shared, count = self.graph, moments.shared, moments.count
         self.top: Array = graph.is_top[graph.owner]
@@ -29,14 +32,21 @@ class KKTSystem:
         heights = np.bincount(graph.owner[constrained], minlength=len(graph))
         starts = offsets_of(heights)
         # One batch for each block size: rows[i, k] is the entry of block k's i-th moment.
-        self._rows = [constrained[starts[:-1][heights == m] + np.arange(m)[:, None]] for m in np.unique(heights[heights > 0])]
+        self._rows = [
+            constrained[starts[:-1][heights == m] + np.arange(m)[:, None]] for m in np.unique(heights[heights > 0])
+        ]
         self._joins = [_joins(graph, rows) for rows in self._rows]
         self._lower = [tuple(axis + 1 for axis in np.tril_indices(len(rows) - 1)) for rows in self._rows]
         entry, first, second, sign = self._inner_products()
-        keys = [self._key(shared[rows[i]], shared[rows[j]]).ravel() for rows, (i, j) in zip(self._rows, self._lower, strict=True)]
+        keys = [
+            self._key(shared[rows[i]], shared[rows[j]]).ravel()
+            for rows, (i, j) in zip(self._rows, self._lower, strict=True)
+        ]
         pattern, slot = np.unique(np.concatenate([*keys, self._key(first, second)]), return_inverse=True)
         self._block_slots = slot[: len(slot) - len(entry)]
-        self._inner_assembly = sparse.csr_matrix((sign, (slot[len(slot) - len(entry) :], entry)), (len(pattern), graph.entries))
+        self._inner_assembly = sparse.csr_matrix(
+            (sign, (slot[len(slot) - len(entry) :], entry)), (len(pattern), graph.entries)
+        )
         self._cholesky = SparseCholesky(pattern % max(count, 1), pattern // max(count, 1), count)
         self._class = np.where(shared >= 0, shared, count)
         self._shift = 0.0
@@ -64,7 +74,11 @@ class KKTSystem:
         # A floor keeps each block invertible; refinement removes the error that it causes. Entries held still need
         # more `give`, or their stiffness would swamp the digits of everything else.
         self._free = self.top & (mobility > 0)
-        self._mobility = np.where(self.top, mobility + np.where(self._free, 4 * EPS, give) * self.graph.sum(mobility * self.top)[self.graph.owner], 0.0)
+        self._mobility = np.where(
+            self.top,
+            mobility + np.where(self._free, 4 * EPS, give) * self.graph.sum(mobility * self.top)[self.graph.owner],
+            0.0,
+        )
         self._curvature = np.where(self.top, 0.0, curvature)
         joined = np.append(self.moments.transform.apply(self._mobility), 0.0)
         self._blocks = [inverses(joined[join]) for join in self._joins]

@@ -75,7 +75,13 @@ class Moments:
             cuts.append(1 + int(np.searchsorted(reach, cuts[-1])))
         levels = np.split(order, cuts[:-1])[2:]
         sign = (previous[parent] == child).astype(float) - (previous[child] == parent)
-        return levels, previous, sign, np.where(sign > 0, parent, child), MomentTransform(self._children, self.graph.cards)
+        return (
+            levels,
+            previous,
+            sign,
+            np.where(sign > 0, parent, child),
+            MomentTransform(self._children, self.graph.cards),
+        )
 
     def multipliers(self, prices: Array) -> Array:
         """λ with Cᵀλ = Mᵀ prices up to a constant in each region, given prices that sum to 0 over each class."""

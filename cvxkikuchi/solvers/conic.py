@@ -30,7 +30,11 @@ _CLARABEL_STATUS = {
 
 def _read_clarabel(raw: Any) -> tuple[str, int, Any]:
     fields = {name: getattr(raw, name) for name in ("x", "z", "s", "obj_val", "solve_time", "iterations")}
-    return _CLARABEL_STATUS.get(str(raw.status), str(raw.status)), raw.iterations, SimpleNamespace(status="Solved", **fields)
+    return (
+        _CLARABEL_STATUS.get(str(raw.status), str(raw.status)),
+        raw.iterations,
+        SimpleNamespace(status="Solved", **fields),
+    )
 
 
 def _read_ecos(raw: Any) -> tuple[str, int, Any]:
@@ -54,7 +58,9 @@ class _Solver:
 
 
 _SOLVERS = {
-    "clarabel": _Solver(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-2, ("max_iter", 200), "time_limit", _read_clarabel),
+    "clarabel": _Solver(
+        ("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-2, ("max_iter", 200), "time_limit", _read_clarabel
+    ),
     "ecos": _Solver(("abstol", "reltol", "feastol"), 1e-2, ("max_iters", 300), None, _read_ecos),
     "scs": _Solver(("eps_abs", "eps_rel"), 1e-2, ("max_iters", 50_000), "time_limit_secs", _read_scs),
     "mosek": _Solver(("eps",), 1e-2),

@@ -54,9 +54,17 @@ def cross_check(result: Result, time_limit: float | None = 60.0) -> CrossCheck:
     slack = 1e-6 * max(1.0, abs(result.upper)) if math.isfinite(result.upper) else 0.0
     ordered = _UNSETTLED if result.status == "inaccurate" else _AGREES
     rows = (
-        Check("bracket", ordered if result.lower <= result.upper else _DISAGREES, f"[{result.lower:.10g}, {result.upper:.10g}] by {result.solver}"),
+        Check(
+            "bracket",
+            ordered if result.lower <= result.upper else _DISAGREES,
+            f"[{result.lower:.10g}, {result.upper:.10g}] by {result.solver}",
+        ),
         _messages(result, flow.concave is True, slack, time_limit),
-        Check("separation LP", _verdict(routes_agree(flow, program)), f"deficit {program.deficit:.3g}; by flow {flow.deficit:.3g}"),
+        Check(
+            "separation LP",
+            _verdict(routes_agree(flow, program)),
+            f"deficit {program.deficit:.3g}; by flow {flow.deficit:.3g}",
+        ),
         _consistency(result),
         _exact(result, slack / 1000),
     )

@@ -33,7 +33,9 @@ class InteriorPoint:
             ones = np.ones(box[0].shape)
             entries, signs = np.hstack([entries, box[0], box[0]]), np.hstack([signs, ones, -ones])
             bounds = np.hstack([bounds, box[1], -box[2]])
-        self._rows = sparse.csr_matrix((signs.ravel(), entries.ravel(), np.arange(signs.size + 1)), (signs.size, len(alive)))
+        self._rows = sparse.csr_matrix(
+            (signs.ravel(), entries.ravel(), np.arange(signs.size + 1)), (signs.size, len(alive))
+        )
         self._columns, self._bounds, self._entries = self._rows.T, bounds.ravel(), entries.ravel()
         self.tau = self.graph.normalised(alive.astype(float))
         self.prices = np.zeros(len(alive))
@@ -66,7 +68,7 @@ class InteriorPoint:
     def _factor(self, tau: Array) -> bool:
         barrier = np.bincount(self._entries, self.z / self.slack, len(tau))
         least = _LEAST_WEIGHT * self._spread(self.scale, len(tau)) * self.system.top
-        give = float(np.clip(1e-4 * (self.slack @ self.z) / len(self.z) / self.scale.mean(), 1e-14, 1e-9))
+        give = float(np.clip(1e-4 * self._mean(self.slack * self.z).min() / self.scale.mean(), 1e-14, 1e-9))
         # Off the local polytope the objective need not be convex; then the negative curvature is scaled back.
         for kept in (1.0, 0.99, 0.8, 0.0):
             weight = np.where(self.rho < 0, kept * self.rho, np.maximum(self.rho, least))
@@ -81,12 +83,14 @@ class InteriorPoint:
         longest: Array = 1 / np.maximum(fall, 1e-30)
         return longest
 
-    def step(self, floor: float | Array = 0.0) -> bool:
+    def step(self, floor: float | Array = 0.0, moving: Array | bool = True) -> bool:
         """One predictor-corrector step, towards a gap of no less than `floor` a copy. False if it breaks down."""
         tau, slack, z, moments = np.where(self.alive, self.tau, 1.0), self.slack, self.z, self.system.moments
         if not self._factor(tau):
             return False
-        gradient = (self.rho * log(tau) - self.theta + moments.transform.apply(self.prices, transpose=True)) * self.alive
+        gradient = (
+            self.rho * log(tau) - self.theta + moments.transform.apply(self.prices, transpose=True)
+        ) * self.alive
         mismatch, outside = moments.mismatch(self.tau), self._rows @ self.tau - self._bounds - slack
 
         def direction(target: Array | float, refinements: int) -> tuple[Array, Array, Array, Array]:
@@ -102,7 +106,7 @@ class InteriorPoint:
         target = np.maximum(mu * np.clip(predicted / mu, 0.03, 1) ** 2, floor * self.copies / len(z))
         second_order = length**2 * slack_step * z_step
         step, change, slack_step, z_step = direction(self._spread(target) - second_order, 1)
-        self.last_step = finite(np.minimum(_TO_BOUNDARY * self._longest(slack_step, z_step), 1))
+        self.last_step = finite(np.minimum(_TO_BOUNDARY * self._longest(slack_step, z_step), 1)) * moving
         along, length = self._spread(self.last_step, len(tau)), self._spread(self.last_step)
         self.tau, self.prices = self.tau + along * finite(step), self.prices + along * finite(change)
         self.slack, self.z = slack + length * finite(slack_step), z + length * finite(z_step)

@@ -11,7 +11,7 @@ from ..regions.problem import Problem
 class Judge:
     def __init__(self, problem: Problem, allowance: float = 0.0) -> None:
         """`allowance` is added to every upper bound."""
-        self.problem, self.repairer, self._allowance = problem, Repairer(problem), allowance
+        self.problem, self.repairer, self.allowance = problem, Repairer(problem), allowance
         self.lower, self.upper = -math.inf, math.inf
         self.tau: Array | None = None
         self.dual: Dual | None = None
@@ -21,7 +21,7 @@ class Judge:
         return self.infeasible or closed(self.lower, self.upper, tol)
 
     def offer_dual(self, dual: Dual | None) -> float:
-        upper = math.inf if dual is None else upper_bound(self.problem, dual) + self._allowance
+        upper = math.inf if dual is None else upper_bound(self.problem, dual) + self.allowance
         if upper < self.upper:
             self.dual, self.upper = dual, upper
         return upper

@@ -87,8 +87,13 @@ class Program:
             raise InputError(f"no region holds {brief(region)}; add it to the weights, if need be with weight 0")
         entries = np.arange(graph.offsets[host[0]], graph.offsets[host[0] + 1])
         kept = self._problem.alive[entries]
-        at = cell[entry_map(graph.scopes.take(host), free, graph.cards, integers([0]))][kept], self._column[entries[kept]]
-        return cp.reshape(sparse.csr_matrix((np.ones(kept.sum()), at), (size, self._tau.size)) @ self._tau, shape, order="C")
+        at = (
+            cell[entry_map(graph.scopes.take(host), free, graph.cards, integers([0]))][kept],
+            self._column[entries[kept]],
+        )
+        return cp.reshape(
+            sparse.csr_matrix((np.ones(kept.sum()), at), (size, self._tau.size)) @ self._tau, shape, order="C"
+        )
 
     def __str__(self) -> str:
         flow, name = self._flow, self._problem.weights._name
@@ -110,7 +115,11 @@ class Program:
         graph, arcs = self._problem.graph, self._flow.arcs
         if self._tau.value is None:
             return None, None
-        tau, multipliers, conditionals = np.zeros(graph.entries), np.zeros(graph.arcs.rows), np.zeros(len(arcs.pair_row))
+        tau, multipliers, conditionals = (
+            np.zeros(graph.entries),
+            np.zeros(graph.arcs.rows),
+            np.zeros(len(arcs.pair_row)),
+        )
         tau[self._problem.alive] = self._tau.value
         if any(rule is not None and rule.dual_variables[0].value is None for rule in (self._consistency, self._cones)):
             return tau, None

@@ -38,7 +38,9 @@ class Result(Tabular):
         self.value: float = proof.lower
         infeasible = proof.upper == -math.inf
         self.gap: float = 0.0 if infeasible else proof.upper - proof.lower
-        self.status: str = "infeasible" if infeasible else "optimal" if closed(self.lower, self.upper, tol) else "inaccurate"
+        self.status: str = (
+            "infeasible" if infeasible else "optimal" if closed(self.lower, self.upper, tol) else "inaccurate"
+        )
         self.attempts: tuple[Attempt, ...] = tuple(attempts)
         self.solver: str = attempts[-1].solver if attempts else "presolve"
         self.solver_status: str = attempts[-1].solver_status if attempts else "not run"

@@ -15,6 +15,7 @@ from ..model.model import Model
 from ..regions.problem import Problem, build_problem
 from ..weights.shorthands import resolve
 from . import conic, newton
+from .branching.search import search
 from .judge import Judge
 from .outcome import Deadline, Outcome, Progress, Settings, silent
 from .program import Program
@@ -63,15 +64,15 @@ def solve(
     if name == "global" and not judge.infeasible:
         hall = hall_flow(problem.rho, *problem.graph.nested)
         if len(hall.violated):
-            from .branching import search
-
             proof, outcome = search(judge, entropy, settings)
             return Result(proof, tol, [_attempt(name, settings, outcome, proof.lower, proof.upper)], deadline.elapsed)
         attempts = _close(judge, wired(problem, hall), "auto", replace(settings, max_iterations=None))
     elif not judge.infeasible:
         attempts = _close(judge, concave_flow(problem), name, settings)
     upper = -math.inf if judge.infeasible else judge.upper
-    return Result(OptimumProof(problem, judge.lower, upper, judge.tau, judge.dual, entropy), tol, attempts, deadline.elapsed)
+    return Result(
+        OptimumProof(problem, judge.lower, upper, judge.tau, judge.dual, entropy), tol, attempts, deadline.elapsed
+    )
 
 
 def _attempt(name: str, settings: Settings, outcome: Outcome, lower: float, upper: float) -> Attempt:
@@ -99,7 +100,9 @@ def _close(judge: Judge, flow: Flow, name: str, settings: Settings) -> list[Atte
         if settings.deadline.passed or judge.closed(settings.tol):
             break
         tighter = replace(settings, tol=settings.tol * factor)
-        settings.progress(f"{solver}: solving {problem.graph.entries:,} entries" + (f", so far {judge}" if attempts else ""))
+        settings.progress(
+            f"{solver}: solving {problem.graph.entries:,} entries" + (f", so far {judge}" if attempts else "")
+        )
         if solver == "newton":
             try:
                 outcome = newton.run(judge, flow, form, tighter)

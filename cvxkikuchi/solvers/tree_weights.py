@@ -41,7 +41,9 @@ def optimal_tree_weights(model: Model, tol: float = 1e-3, max_iterations: int = 
         if result._proof.tau is None:
             return result, np.zeros(len(edges))
         each = result._proof.problem.graph.sum(entr(result._proof.tau))
-        return result, group_sum(edges.owner, each[np.searchsorted(free, edges.variables)], len(edges)) - each[len(free) :]
+        return result, group_sum(edges.owner, each[np.searchsorted(free, edges.variables)], len(edges)) - each[
+            len(free) :
+        ]
 
     rho, floor, step, count = trw(model)._rho[len(free) :], -np.inf, 0.2, 0
     best, information = evaluated(rho)

@@ -23,11 +23,15 @@ def nearest_concave(target: Mapping[Region, float]) -> Weights:
 
     given = as_weights(target)
     scopes, nested = given._scopes, containment(given._scopes, given._scopes, strict=True)
-    counts = sparse.csr_matrix((np.ones(len(scopes.owner)), (scopes.variables, scopes.owner)), (scopes.span, len(scopes)))
+    counts = sparse.csr_matrix(
+        (np.ones(len(scopes.owner)), (scopes.variables, scopes.owner)), (scopes.span, len(scopes))
+    )
     counts = counts[np.unique(scopes.variables)]
     if not len(hall_flow(given._rho, *nested).violated) and np.allclose(counts @ given._rho, 1, rtol=0, atol=1e-12):
         return given
-    cone = sparse.hstack([sparse.identity(len(scopes)), -incidence(*hasse(*nested, len(scopes)), len(scopes)).T]).tocsr()
+    cone = sparse.hstack(
+        [sparse.identity(len(scopes)), -incidence(*hasse(*nested, len(scopes)), len(scopes)).T]
+    ).tocsr()
     parts, rho = cp.Variable(cone.shape[1], nonneg=True), cp.Variable(len(scopes))
     problem = cp.Problem(cp.Minimize(cp.sum_squares(rho - given._rho)), [rho == cone @ parts, counts @ rho == 1])
     with warnings.catch_warnings():
@@ -35,7 +39,9 @@ def nearest_concave(target: Mapping[Region, float]) -> Weights:
         try:
             problem.solve("CLARABEL", tol_gap_abs=1e-12, tol_gap_rel=1e-12, tol_feas=1e-12)
         except cp.SolverError:
-            raise InputError("the search for the nearest concave weights failed; give a target of ordinary size") from None
+            raise InputError(
+                "the search for the nearest concave weights failed; give a target of ordinary size"
+            ) from None
     if parts.value is None:
         raise InputError("no concave weights on these regions count each variable once; add their intersections")
     # Rebuilt from nonnegative parts, the weights are concave however inexact the solver was.

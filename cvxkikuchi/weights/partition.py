@@ -134,7 +134,8 @@ def _by_scopes(items: list[_Item], size: int) -> list[_Item]:
         fits = [
             (grown, k)
             for k in range(max(len(groups) - 5 * _CROWD, 0), len(groups))
-            if (grown := len(set(item.mini.scope).difference(groups[k].mini.scope))) <= max(size - len(groups[k].mini.scope), 0)
+            if (grown := len(set(item.mini.scope).difference(groups[k].mini.scope)))
+            <= max(size - len(groups[k].mini.scope), 0)
         ]
         if fits:
             groups[min(fits)[1]] = groups[min(fits)[1]].merged(item)
@@ -145,7 +146,11 @@ def _by_scopes(items: list[_Item], size: int) -> list[_Item]:
 
 def _by_potentials(items: list[_Item], head: int, size: int, cards: Array) -> list[_Item]:
     whole = set().union(*(item.mini.scope for item in items))
-    enforce("table_entries", float(np.sort(cards[list(whole)])[-size:].prod(dtype=float)), "a mini-bucket may hold {} entries")
+    enforce(
+        "table_entries",
+        float(np.sort(cards[list(whole)])[-size:].prod(dtype=float)),
+        "a mini-bucket may hold {} entries",
+    )
     if len(whole) <= size or len(items) > _CROWD:
         return _by_scopes(items, size)
     groups = _by_scopes(items, 0)

@@ -5,12 +5,13 @@ from typing import Any
 
 from flint import arb
 
+from .branching import branching_bound
 from .elimination import eliminated
 from .entropy import allowance
 from .lower import gibbs_bound, point_value
 from .regions import Regions
 from .statement import Rejected, Statement, reals, require
-from .upper import branching_bound, dual_bound, largest, proves_empty
+from .upper import dual_bound, largest, proves_empty
 
 _CLAIM_SLACK = 1e-9  # a floating-point claim may be this much tighter, relatively, than what is proved and returned
 

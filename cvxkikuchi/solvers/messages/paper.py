@@ -1,7 +1,7 @@
 """The reweighted sum-product update as the paper prints it, with P the parents and C the children of a region.
 
-    M_sr ← [ Σ_{x_s∖r} exp(θ_s/ρ_s) Π_{v∈P(s)} M_vs^(ρ_v/ρ_s) Π_{w∈C(s)∖r} M_sw⁻¹
-             / (exp(θ_r/ρ_r) Π_{u∈P(r)∖s} M_ur^(ρ_u/ρ_r) Π_{t∈C(r)} M_rt⁻¹) ] ^ (ρ_r / (ρ_r + ρ_s))
+M_sr ← [ Σ_{x_s∖r} exp(θ_s/ρ_s) Π_{v∈P(s)} M_vs^(ρ_v/ρ_s) Π_{w∈C(s)∖r} M_sw⁻¹
+         / (exp(θ_r/ρ_r) Π_{u∈P(r)∖s} M_ur^(ρ_u/ρ_r) Π_{t∈C(r)} M_rt⁻¹) ] ^ (ρ_r / (ρ_r + ρ_s))
 """
 
 import numpy as np

@@ -103,7 +103,11 @@ def double_loop(update: RegionwiseUpdate, state: Array, options: Options) -> Ite
 
 def _run(problem: Problem, options: Options, method: str, budget: int, deadline: Deadline) -> Run:
     field, convex = Field.of(problem), method == "double_loop"
-    update: Update = PaperUpdate(field, options.serial) if method == "paper" else RegionwiseUpdate(field, options.serial or convex, convex)
+    update: Update = (
+        PaperUpdate(field, options.serial)
+        if method == "paper"
+        else RegionwiseUpdate(field, options.serial or convex, convex)
+    )
     state, history = start(update, options.seed), list[Iteration]()
     steps = double_loop if convex else _sweeps
     messages = slice(update.arcs.rows)

@@ -1,0 +1,87 @@
+"""The grammar of the command line."""
+
+import argparse
+from collections.abc import Callable
+from importlib import metadata
+
+from . import commands
+
+_WEIGHTS = "trw (default), tree, cycle, bethe, kikuchi, minibucket:K, nearest:W, a number, or a saved file"
+_MODEL = "a UAI, libDAI or BIF file, plain or gzipped; - is standard input"
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(
+        prog="cvxkikuchi",
+        description="Certified convex variational inference in discrete graphical models.",
+        epilog="Exit 0: answered. Exit 1: tolerance missed, check failed or certificate rejected. Exit 2: bad input.",
+        allow_abbrev=False,
+    )
+    top.add_argument("--version", action="version", version=metadata.version("cvxkikuchi"))
+    subparsers = top.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(run: Callable[[argparse.Namespace], int], summary: str, many: bool = False) -> Callable[..., object]:
+        sub = subparsers.add_parser(run.__name__, help=summary, description=summary, allow_abbrev=False)
+        sub.set_defaults(run=run)
+        sub.add_argument("model", metavar="MODEL", nargs="+" if many else None, help=_MODEL)
+        if not many:
+            sub.add_argument("--evidence", metavar="F", help="a UAI evidence file")
+            sub.add_argument(
+                "--observe", metavar="NAME=STATE", action="append", default=[], help="fix a variable; may be repeated"
+            )
+        sub.add_argument("--json", action="store_true", help="print one JSON object")
+        sub.add_argument("--limit", metavar="NAME=N", action="append", default=[], help="change a size limit")
+        return sub.add_argument
+
+    def study(add: Callable[..., object]) -> None:
+        add("--out", metavar="DIR", required=True, help="the study's folder; the same command resumes it")
+        add("--workers", metavar="N", type=int, help="local processes (default: one for each core, at most 8)")
+        add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+        add("--seed", type=int, default=0, help="for random starts (default 0)")
+
+    add = command(commands.solve, "bracket the optimum B of the reweighted Kikuchi approximation")
+    add("--weights", metavar="W", default="trw", help=_WEIGHTS)
+    add(
+        "--solver",
+        metavar="S",
+        default="auto",
+        help="auto (default), clarabel, ecos, scs, newton, global, or another conic solver",
+    )
+    add("--tol", metavar="T", type=float, default=1e-6, help="the relative gap that counts as optimal (default 1e-6)")
+    add("--time-limit", metavar="S", type=float, help="seconds")
+    add("--certificate", metavar="F", help="save the proof")
+    add("--cross-check", action="store_true", help="compare with message passing, the separation LP and exact log Z")
+    add("--pr", metavar="F", help="write the value as a UAI PR file (log10)")
+    add("--mar", metavar="F", help="write the marginals as a UAI MAR file")
+
+    add = command(commands.check, "decide whether weights are concave, by a flow and by an LP")
+    add("--weights", metavar="W", default="trw", help=_WEIGHTS)
+
+    add = command(commands.verify, "check a certificate in rigorous arithmetic")
+    add("certificate", metavar="CERTIFICATE")
+
+    add = command(commands.bound, "bracket the true log Z")
+    add("--size", metavar="K", type=int, help="variables in a region (default: from a budget of table entries)")
+    add("--time-limit", metavar="S", type=float, default=60.0, help="seconds (default 60)")
+    add("--certificate", metavar="F", help="save the proof")
+    add("--seed", type=int, default=0, help="for orders and restarts (default 0)")
+
+    add = command(commands.exact, "log Z and marginals by elimination")
+    add("--pr", metavar="F", help="write a UAI PR file (log10)")
+    add("--mar", metavar="F", help="write a UAI MAR file")
+
+    add = command(commands.sweep, "plot B against a uniform weight rho")
+    study(add)
+    add("--rho", metavar="R", type=float, nargs="+", help="the weights (default: 0 to 2 in steps of 0.05)")
+    add("--starts", metavar="N", type=int, default=8, help="random starts of message passing (default 8)")
+    add("--iterations", metavar="N", type=int, default=2500, help="of message passing (default 2500)")
+    add("--boxes", metavar="N", type=int, default=0, help="of branch and bound at each rho past rho_cycle (default 0)")
+
+    add = command(commands.compare, "run solvers side by side, each judged by the bracket", many=True)
+    study(add)
+    add("--weights", metavar="W", nargs="+", default=["trw"], help=_WEIGHTS)
+    add("--solvers", metavar="S", nargs="+", help="default: clarabel ecos scs newton propagate")
+    add("--tols", metavar="T", type=float, nargs="+", default=[1e-6], help="default 1e-6")
+    add("--time-limit", metavar="S", type=float, default=60.0, help="seconds for each run (default 60)")
+    add("--with-evidence", action="store_true", help="apply the .evid file beside each model")
+    return top

@@ -1,0 +1,201 @@
+"""One function a command. Each returns its exit code."""
+
+import argparse
+import dataclasses
+import math
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import cvxkikuchi as ck
+
+from .._arrays import Array
+from .._display import printable, text_table
+from .._errors import listing
+from ..formats.uai import write_mar, write_pr
+from ..solvers.cross_check import routes_agree
+from .inputs import check_outputs, evidence_beside, load
+from .terminal import attributes, bracket, notice, outward, print_json, print_marginals, progress_line
+
+_SOLVED = "status value lower upper gap bounds_log_z solver solver_status iterations solve_time setup_time"
+_IMPOSSIBLE = "Z = 0: no configuration is possible, so there are no marginals"
+
+
+def _write_answers(arguments: argparse.Namespace, log_z: float, marginals: Mapping[Hashable, Array]) -> None:
+    if arguments.pr:
+        write_pr(log_z, arguments.pr)
+    if arguments.mar and log_z == -math.inf:
+        notice(f"warning: {arguments.mar} is not written, as there are no marginals")
+    elif arguments.mar:
+        write_mar(marginals, arguments.mar)
+
+
+def _tables(tables: Mapping[Any, Array]) -> list[dict[str, Any]]:
+    return [{"region": region, "table": table} for region, table in tables.items()]
+
+
+def solve(arguments: argparse.Namespace) -> int:
+    check_outputs(arguments, [arguments.certificate, arguments.pr, arguments.mar])
+    model = load(arguments)
+    with progress_line() as progress:
+        result = ck.solve(
+            model, arguments.weights, arguments.solver, arguments.tol, arguments.time_limit, progress=progress
+        )
+        if arguments.certificate:
+            progress("saving the certificate")
+            result.certificate.save(arguments.certificate)
+        _write_answers(arguments, result.value, result.marginals)
+        progress("cross-checking")
+        checks = ck.cross_check(result, arguments.time_limit or 60.0) if arguments.cross_check else None
+    if arguments.json:
+        fields = attributes(result, _SOLVED) | {"attempts": [dataclasses.asdict(each) for each in result.attempts]}
+        fields |= {"marginals": dict(result.marginals), "region_marginals": _tables(result.region_marginals)}
+        print_json(fields | ({"cross_check": [dataclasses.asdict(row) for row in checks.rows]} if checks else {}))
+    else:
+        _print_solved(result, arguments)
+        print_marginals(model, result.marginals, "Approximate marginals")
+        print(f"\n{checks}\n" if checks else "", end="")
+    return int(result.status == "inaccurate" or (checks is not None and not checks.agrees))
+
+
+def _print_solved(result: ck.Result, arguments: argparse.Namespace) -> None:
+    if result.status == "infeasible":
+        print(text_table([("status", "infeasible"), ("proved", _IMPOSSIBLE)]))
+        return
+    missed = f": the bracket holds but is wider than --tol {arguments.tol:g}; try more time or another --solver"
+    rows = [
+        ("status", result.status + missed * (result.status == "inaccurate")),
+        ("value", f"{result.value:.10g}  (B, the approximation of log Z with the weights {arguments.weights})"),
+        ("proved", f"{bracket(result.lower, 'B', result.upper)}  (gap {result.gap:.1e})"),
+        ("proved", f"log Z <= {outward(result.upper, True)}")
+        if result.bounds_log_z
+        else ("not proved", "any bound on log Z: with these weights B may lie on either side of it"),
+        (
+            "solver",
+            f"{' then '.join(each.solver for each in result.attempts) or result.solver}, {result.iterations} iterations, {result.solve_time:.2f} s",
+        ),
+    ]
+    print(text_table(rows))
+
+
+def check(arguments: argparse.Namespace) -> int:
+    model = load(arguments)
+    with progress_line():
+        weights = ck.weights.resolve(model, arguments.weights)
+        flow, program = (ck.check_concavity(weights, model, method=method) for method in ("flow", "lp"))
+    agree, example = routes_agree(flow, program), flow.counterexample
+    if arguments.json:
+        arcs = [{"child": child, "parent": parent, "gamma": gamma} for (child, parent), gamma in flow.flow.items()]
+        points = example and {"first": _tables(example.first), "second": _tables(example.second), "gap": example.gap}
+        print_json(
+            attributes(flow, "concave violated deficit") | {"flow": arcs, "counterexample": points, "lp_agrees": agree}
+        )
+    elif flow.concave:
+        print(f"concave (Theorem 1): a flow on {len(flow.flow):,} arcs uses up every negative weight")
+    else:
+        print(
+            "not concave (Theorem 2)"
+            if example
+            else "unknown: Theorem 1 fails, but beyond two layers it is only sufficient"
+        )
+        print(
+            printable(
+                f"the regions {listing(flow.violated)} include all that contain them, and weigh {-flow.deficit:.6g}"
+            )
+        )
+        if example:
+            print(f"between two points of the local polytope (see --json) the entropy dips by {example.gap:.6g}")
+        print(printable(f"try --weights nearest:{arguments.weights}, --weights trw, or solve --solver global"))
+    if not agree:
+        notice(
+            f"fault in cvxkikuchi: the flow finds a deficit of {flow.deficit:.6g} and the LP {program.deficit:.6g}; please report it"
+        )
+    elif not arguments.json:
+        print("the separation LP agrees")
+    return int(not (flow.concave and agree))
+
+
+def verify(arguments: argparse.Namespace) -> int:
+    model = load(arguments)
+    with progress_line():
+        verdict = ck.verify(model, arguments.certificate)
+    if arguments.json:
+        print_json(attributes(verdict, "valid lower upper bounds_log_z reason kind"))
+    else:
+        print(f"{'valid' if verdict.valid else 'REJECTED'}: {printable(verdict.reason)}")
+        if verdict.valid and verdict.kind != "infeasible":
+            print(bracket(verdict.lower, "log Z" if verdict.kind == "log_z" else "B", verdict.upper))
+    return int(not verdict.valid)
+
+
+def bound(arguments: argparse.Namespace) -> int:
+    check_outputs(arguments, [arguments.certificate])
+    model = load(arguments)
+    with progress_line(logged=True) as progress:
+        found = ck.bound_log_z(model, arguments.size, arguments.time_limit, seed=arguments.seed, progress=progress)
+        if arguments.certificate:
+            progress("saving the certificate")
+            found.certificate.save(arguments.certificate)
+    if arguments.json:
+        print_json(attributes(found, "lower upper gap size stopped history") | {"marginals": dict(found.marginals)})
+    else:
+        proved = (
+            _IMPOSSIBLE
+            if found.upper == -math.inf
+            else f"{bracket(found.lower, 'log Z', found.upper)}  (gap {found.gap:.3g})"
+        )
+        print(
+            text_table(
+                [
+                    ("proved", proved),
+                    ("regions", f"at most {found.size} variables, or a factor's own"),
+                    ("stopped", found.stopped.replace("_", " ")),
+                ]
+            )
+        )
+        print_marginals(model, found.marginals, "Approximate marginals")
+    return 0
+
+
+def exact(arguments: argparse.Namespace) -> int:
+    check_outputs(arguments, [arguments.pr, arguments.mar])
+    model = load(arguments)
+    with progress_line():
+        answer = ck.exact(model)
+    _write_answers(arguments, answer.log_z, answer.marginals)
+    if arguments.json:
+        print_json({"log_z": answer.log_z, "marginals": dict(answer.marginals)})
+    else:
+        print(f"log Z = {answer.log_z:.12g}" + f"  ({_IMPOSSIBLE})" * (answer.log_z == -math.inf))
+        print_marginals(model, answer.marginals, "Marginals")
+    return 0
+
+
+def sweep(arguments: argparse.Namespace) -> int:
+    model, options = load(arguments), attributes(arguments, "starts iterations boxes seed workers scheduler")
+    with progress_line(logged=True) as progress:
+        study = ck.sweep(model, arguments.out, arguments.rho, **options, progress=progress)
+    fields = attributes(study, "rho_tree rho_cycle log_z rho_star rho_star_certified")
+    if arguments.json:
+        print_json(fields | {"rows": study.rows})
+    else:
+        print(text_table([(name, "not found" if value is None else value) for name, value in fields.items()]))
+    notice(f"the rows and the plot are in {arguments.out}")
+    return 0
+
+
+def compare(arguments: argparse.Namespace) -> int:
+    models = {}
+    for path in arguments.model:
+        beside = evidence_beside(path)
+        if beside and not arguments.with_evidence:
+            notice(f"note: {beside} is not applied; add --with-evidence to use it")
+        models[path] = ck.read(path, beside if arguments.with_evidence else None)
+    options = attributes(arguments, "weights solvers tols time_limit seed workers scheduler")
+    with progress_line(logged=True) as progress:
+        study = ck.compare(models, arguments.out, **options, progress=progress)
+    if arguments.json:
+        print_json(attributes(study, "summary rows"))
+    else:
+        print(study)
+    notice(f"the rows, the summary and the plot are in {arguments.out}")
+    return 0

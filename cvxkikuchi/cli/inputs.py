@@ -1,0 +1,51 @@
+"""Models and evidence named on the command line."""
+
+import argparse
+import os
+from collections.abc import Hashable, Sequence
+from pathlib import Path
+
+from .._errors import InputError, listing
+from .._files import check_writable
+from ..formats.files import read
+from ..model.model import Model
+from .terminal import notice
+
+
+def evidence_beside(path: str) -> str | None:
+    plain = path.removesuffix(".gz")
+    names = (f"{stem}.evid{zipped}" for stem in (plain, os.path.splitext(plain)[0]) for zipped in ("", ".gz"))
+    return next((name for name in names if os.path.isfile(name)), None)
+
+
+def load(arguments: argparse.Namespace) -> Model:
+    if arguments.model == "-" == arguments.evidence:
+        raise InputError("the model and the evidence cannot both come from standard input; give one as a file")
+    model = read(arguments.model, arguments.evidence)
+    if arguments.evidence is None and (beside := evidence_beside(arguments.model)):
+        notice(f"note: {beside} is not applied; add --evidence {beside} to use it")
+    for observation in arguments.observe:
+        model = model.condition(_observed(model, observation))
+    return model
+
+
+def _observed(model: Model, text: str) -> dict[Hashable, Hashable]:
+    """Names may hold "=", so every split is tried."""
+    names = {str(variable): variable for variable in model.variables}
+    for name, state in ((text[:k], text[k + 1 :]) for k, letter in enumerate(text) if letter == "="):
+        if name in names:
+            states = model.states(names[name])
+            spelled = {str(k): k for k in range(len(states))} | {str(each): each for each in states}
+            return {names[name]: spelled.get(state, state)}
+    raise InputError(f"--observe takes NAME=STATE, not {text!r}; the variables are {listing(list(names))}")
+
+
+def check_outputs(arguments: argparse.Namespace, outputs: Sequence[str | None]) -> None:
+    """Before any work: each can be written, and none would replace an input or another output."""
+    inputs = (arguments.model, arguments.evidence, getattr(arguments, "weights", None))
+    taken = {Path(name).resolve() for name in inputs if name and os.path.isfile(name)}
+    for name in (name for name in outputs if name is not None):
+        check_writable(name)
+        if (place := Path(name).resolve()) in taken and not place.is_char_device():
+            raise InputError(f"{name} is already an input or another output of this command; choose another name")
+        taken.add(place)

@@ -1,0 +1,55 @@
+"""Exit 0: answered. Exit 1: tolerance missed, check failed or certificate rejected. Exit 2: bad input."""
+
+import dataclasses
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from .._errors import InputError, KikuchiError
+from .._limits import limits
+from .arguments import parser
+from .terminal import notice
+
+
+def _set_limit(assignment: str) -> None:
+    name, _, value = assignment.partition("=")
+    names = [field.name for field in dataclasses.fields(limits)]
+    try:
+        amount = int(float(value))
+    except (ValueError, OverflowError):
+        amount = 0
+    if name not in names or amount < 1:
+        raise InputError(f"--limit takes NAME=N with N positive and NAME one of {', '.join(names)}, not {assignment!r}")
+    setattr(limits, name, amount)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    arguments, before = parser().parse_args(argv), dataclasses.asdict(limits)
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: notice(f"warning: {message}")
+        try:
+            for assignment in arguments.limit:
+                _set_limit(assignment)
+            code: int = arguments.run(arguments)
+            sys.stdout.flush()
+            return code
+        except KikuchiError as error:
+            notice(f"error: {error}")
+            return 2
+        except MemoryError:
+            notice("error: out of memory; use smaller regions or a larger machine")
+            return 2
+        except KeyboardInterrupt:
+            notice("interrupted")
+            return 130
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 141
+        finally:
+            for name, value in before.items():
+                setattr(limits, name, value)

@@ -1,0 +1,1 @@
+"""Spatial branch and bound, for weights outside the concave region."""

@@ -1,0 +1,127 @@
+"""B as a function of a uniform weight ρ: its certified value, the paper's stationary points, and where it meets log Z."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import entr
+
+from .._arrays import finite
+from .._threads import single_threaded
+from ..concavity.density import rho_cycle, rho_tree
+from ..model.elimination import cheap_log_z
+from ..model.model import Model
+from ..regions.problem import build_problem
+from ..solvers.messages.beliefs import Field, inconsistency
+from ..solvers.messages.propagate import start
+from ..solvers.messages.regionwise import RegionwiseUpdate
+from ..solvers.result import Result
+from ..solvers.solve import solve
+from ..weights.shorthands import resolve
+from .folder import Row
+
+_DAMPING = 0.5
+_THRESHOLD = 1e-10
+_CONSISTENT = 1e-6
+_MARGIN = 1e-3  # in ρ
+
+
+def _optimum(model: Model, rho: float, concave: bool, boxes: int) -> Result:
+    return (
+        solve(model, rho, "newton", 1e-8)
+        if concave
+        else solve(model, rho, "global", 1e-5, max_iterations=max(boxes, 1))
+    )
+
+
+def at_weight(model: Model, rho: float, starts: int, iterations: int, boxes: int, seed: int) -> list[Row]:
+    rows, concave = list[Row](), 0 <= rho <= rho_cycle(model)
+    if concave or boxes:
+        result = _optimum(model, rho, concave, boxes)
+        rows.append(
+            {
+                "kind": "certified",
+                "status": result.status,
+                "value": result.value,
+                "lower": result.lower,
+                "upper": result.upper,
+                "iterations": result.iterations,
+            }
+        )
+    return rows + stationary_points(model, [rho], starts, iterations, seed)
+
+
+@single_threaded
+def stationary_points(model: Model, rhos: Sequence[float], starts: int, iterations: int, seed: int) -> list[Row]:
+    """The paper's protocol: parallel damped updates from random messages, until their mean change Δ is below 1e-10.
+
+    Such a run is "converged" only if its beliefs are consistent too, and "stalled" otherwise.
+    """
+    problem, copies = build_problem(model, resolve(model, 1.0)), len(rhos) * starts
+    if problem.emptied or not len(problem.graph) or not copies:
+        return []
+    weights = np.repeat([resolve(model, rho)._rho for rho in rhos], starts, axis=0)
+    update = RegionwiseUpdate(Field.of(problem, copies, weights.ravel()), serial=False)
+    state, rows = start(update, seed), update.arcs.rows
+    moving, change, count = np.ones(copies, dtype=bool), np.zeros(copies), np.zeros(copies, dtype=int)
+    owner = np.concatenate([update.arcs.row_entry, update._anchored]) // problem.graph.entries
+    with np.errstate(all="ignore"):
+        while moving.any() and count.max() < iterations:
+            after = update.sweep(state, _DAMPING)
+            moved = (
+                np.abs(np.exp(after[:rows]) - np.exp(state[:rows])).reshape(copies, -1).sum(axis=1)
+                * copies
+                / max(rows, 1)
+            )
+            state, change, count = (
+                np.where(moving[owner], after, state),
+                np.where(moving, moved, change),
+                count + moving,
+            )
+            moving &= change >= _THRESHOLD
+        log_tau = update.beliefs(state)
+        residual = inconsistency(update.arcs, log_tau).reshape(copies, -1).max(axis=1, initial=0.0)
+    tau = finite(np.exp(log_tau)).reshape(copies, -1) * ~problem.negligible
+    values = problem.constant + tau @ problem.theta + (entr(tau) * weights[:, problem.graph.owner]).sum(axis=1)
+    status = np.where(change < _THRESHOLD, np.where(residual < _CONSISTENT, "converged", "stalled"), "not_converged")
+    return [
+        {
+            "rho": rhos[k // starts],
+            "kind": "stationary",
+            "status": str(status[k]),
+            "value": float(values[k]),
+            "iterations": int(count[k]),
+            "start": k % starts,
+            "log10_delta": math.log10(max(change[k], 1e-17)),
+        }
+        for k in range(copies)
+    ]
+
+
+def landmarks(model: Model, largest: float, boxes: int) -> list[Row]:
+    """B falls as ρ grows and B(0) ≥ log Z, so they cross at most once. Past ρ_cycle the best point found stands for B."""
+    from scipy.optimize import brentq
+
+    cycle, log_z = rho_cycle(model), cheap_log_z(model)
+    row: Row = {
+        "rho_tree": rho_tree(model),
+        "rho_cycle": cycle,
+        "log_z": log_z,
+        "rho_star": None,
+        "rho_star_certified": False,
+    }
+    if log_z is None or log_z == -math.inf:
+        return [row]
+
+    def above(rho: float) -> float:
+        return _optimum(model, rho, rho <= cycle, 0).lower - log_z
+
+    low, high = (row["rho_tree"], cycle) if above(cycle) <= 0 else (cycle, max(largest, cycle))
+    if above(low) <= 1e-7 * max(1, abs(log_z)):
+        star = low
+    elif above(high) <= 0:
+        star = brentq(above, low, high, xtol=1e-5)
+    else:
+        return [row]
+    before, after = (_optimum(model, rho, rho <= cycle, boxes) for rho in (max(star - _MARGIN, 0), star + _MARGIN))
+    return [row | {"rho_star": star, "rho_star_certified": before.lower >= log_z >= after.upper}]

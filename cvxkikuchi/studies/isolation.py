@@ -1,0 +1,85 @@
+"""One call in a process of its own, so that a crash or a hang costs one row."""
+
+import math
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "RAYON_NUM_THREADS"), "1")
+
+
+@dataclass(frozen=True)
+class Failure:
+    status: str  # "error", "crashed" or "killed"
+    message: str
+
+
+def isolated(call: Callable[[], Any], seconds: float = math.inf, stop: threading.Event | None = None) -> Any:
+    """What a picklable call returns, or a Failure."""
+    with tempfile.TemporaryFile() as task, tempfile.TemporaryFile() as answer, tempfile.TemporaryFile() as log:
+        pickle.dump(call, task)
+        task.seek(0)
+        command = [
+            sys.executable,
+            "-P",
+            "-c",
+            f"from {__name__} import _serve; _serve({os.getpid()}, float('{seconds}'))",
+        ]
+        environment = os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+        # In a session of its own it misses the terminal's Ctrl-C, which would otherwise be recorded as a crash.
+        child = subprocess.Popen(
+            command, stdin=task, stdout=answer, stderr=log, env=environment, start_new_session=True
+        )
+        end = time.monotonic() + seconds
+        try:
+            while child.poll() is None:
+                if time.monotonic() > end or (stop is not None and stop.is_set()):
+                    return Failure("killed", f"no answer within {seconds:g} s")
+                time.sleep(0.02)
+        finally:
+            child.kill()
+            child.wait()
+        answer.seek(0)
+        log.seek(0)
+        if child.returncode == 0 and (data := answer.read()):
+            return pickle.loads(data)
+        return Failure("crashed", f"exit code {child.returncode} {log.read()[-200:].decode(errors='replace')}".strip())
+
+
+def peak_memory_mb() -> float | None:
+    """Of this process. Linux passes ru_maxrss on from the parent, so its own count is read instead."""
+    if (status := Path("/proc/self/status")).exists():
+        return next(int(line.split()[1]) / 1024 for line in status.read_text().splitlines() if line.startswith("VmHWM"))
+    if sys.platform == "win32":
+        return None
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+
+
+def _serve(parent: int, seconds: float) -> None:
+    def outlive_no_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if sys.platform != "win32":
+        threading.Thread(target=outlive_no_parent, daemon=True).start()
+        signal.alarm(int(min(seconds, 1e8)) + 5)  # a solver that holds the interpreter would starve that thread
+    answer = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # whatever a solver prints stays out of the answer
+    try:
+        outcome = pickle.load(sys.stdin.buffer)()
+    except BaseException as error:  # a Rust panic is no Exception
+        outcome = Failure("error", f"{type(error).__name__}: {error}")
+    with answer:
+        pickle.dump(outcome, answer)

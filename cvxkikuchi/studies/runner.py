@@ -1,0 +1,83 @@
+"""Running a study's unfinished tasks on local processes or a Dask cluster."""
+
+import contextlib
+import math
+import os
+import threading
+import time
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from dataclasses import dataclass
+from typing import Any
+
+from .._errors import InputError, optional_module, whole
+from ..solvers.outcome import Progress
+from .folder import Folder, Row
+from .isolation import Failure, isolated
+
+Finished = Generator[tuple[int, Any], None, None]
+
+
+@dataclass(frozen=True)
+class Task:
+    """`call` returns the measured part of some rows, and `key` is the rest of each."""
+
+    key: Row
+    call: Callable[[], list[Row]]
+    seconds: float = math.inf
+
+
+def run_tasks(folder: Folder, tasks: Sequence[Task], workers: int | None, scheduler: Any, progress: Progress) -> None:
+    count = min(os.cpu_count() or 1, 8) if workers is None else whole("workers", workers, low=1)
+    waiting = {k: task for k, task in enumerate(tasks) if not folder.has(k)}
+    done, written = len(tasks) - len(waiting), 0.0
+    progress(f"{done} of {len(tasks)} runs done")
+    with contextlib.closing(
+        _locally(waiting, count) if scheduler is None else _on_dask(waiting, scheduler)
+    ) as finished:
+        for k, outcome in finished:
+            rows = [{"status": outcome.status, "message": outcome.message}] if isinstance(outcome, Failure) else outcome
+            folder.save(k, [tasks[k].key | row for row in rows])
+            done += 1
+            if time.monotonic() > written + 2:
+                folder.write_csv("results.csv", folder.rows())
+                written = time.monotonic()
+            progress(f"{done} of {len(tasks)} runs done")
+    folder.write_csv("results.csv", folder.rows())
+
+
+def _locally(tasks: dict[int, Task], workers: int) -> Finished:
+    stop, pool = threading.Event(), ThreadPoolExecutor(workers)
+    try:
+        futures = {pool.submit(isolated, task.call, task.seconds, stop): k for k, task in tasks.items()}
+        for future in as_completed(futures):
+            yield futures[future], future.result()
+    finally:
+        stop.set()
+        pool.shutdown(cancel_futures=True)
+
+
+def _on_dask(tasks: dict[int, Task], scheduler: Any) -> Finished:
+    """Dask gives a lost worker's tasks to another."""
+    distributed = optional_module("distributed", "dask")
+    try:
+        given = isinstance(scheduler, distributed.Client)
+        client = scheduler if given else distributed.Client(scheduler, set_as_default=False, timeout=15)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(f"cannot reach the Dask scheduler {scheduler!r} ({error}); check its address") from error
+    futures = {}
+    try:
+        futures = {client.submit(isolated, task.call, task.seconds, pure=False): k for k, task in tasks.items()}
+        for future in distributed.as_completed(futures, loop=client.loop):
+            try:
+                outcome = future.result()
+            except Exception as error:
+                raise InputError(
+                    f"the Dask cluster failed ({error!r}); the finished rows are saved, so run this again"
+                ) from error
+            yield futures[future], outcome
+    finally:
+        if given:
+            client.cancel(list(futures))
+        else:
+            client.close()
