@@ -70,7 +70,7 @@ def _simple(walk: list[int]) -> list[int]:
 
 def covering(cycle: list[int], size: int) -> list[tuple[int, ...]]:
     """A strip of regions of at most `size` variables that triangulates the cycle."""
-    regions, rest = [], cycle
+    regions, rest = list[list[int]](), cycle
     while len(rest) > size:
         front, back = (size + len(regions) % 2) // 2, (size + 1 - len(regions) % 2) // 2
         regions.append(rest[:front] + rest[-back:])

@@ -52,7 +52,7 @@ class Matching:
         total = self._own[mini] + spread(self._shift[mini], self._shared[mini.head], mini.scope)
         for child in mini.children:
             total += spread(self._message[child], child.separator, mini.scope)
-        return total  # type: ignore[no-any-return]
+        return total
 
     def forward(self, rate: float) -> float:
         """One pass, moving the shifts and weights at this rate. Returns the bound."""
@@ -80,7 +80,8 @@ class Matching:
             self._weight[mini] = float(new)
 
     def _conditional(self, mini: MiniBucket) -> Array:
-        return (self._total(mini) - spread(self._message[mini], mini.separator, mini.scope)) / self._weight[mini]  # type: ignore[no-any-return]
+        message = spread(self._message[mini], mini.separator, mini.scope)
+        return np.asarray((self._total(mini) - message) / self._weight[mini])
 
     def backward(self) -> Array:
         """Beliefs from last to first. Returns each variable's table."""
@@ -98,7 +99,7 @@ class Matching:
         return self._singles.copy()
 
     def proof(self) -> UpperProof:
-        """The last forward pass, with a region for each mini-bucket, each message, and each bucket's shared variables."""
+        """The last forward pass, on regions for the mini-buckets, their messages, and their shared variables."""
         model, minis = self._model, list(self._plan)
         row, hosts = {mini: k for k, mini in enumerate(minis)}, np.zeros(len(model._reduced.scopes), dtype=np.int64)
         scopes, rho = [mini.scope for mini in minis], [self._weight[mini] for mini in minis]

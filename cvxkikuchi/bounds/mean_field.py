@@ -3,6 +3,7 @@
 By Gibbs' inequality E_q[θ] + H(q) ≤ log Z. With regions of one variable this is plain mean field.
 """
 
+import functools
 import heapq
 import math
 from collections.abc import Callable
@@ -69,7 +70,7 @@ class MeanField:
             for b in {block[v] for v in scope}:
                 part = tuple(v for v in scope if block[v] == b)
                 self._members[b].append((f, part))
-                self._parts[f][part] = math.prod(np.ix_(*(start[v] for v in part)))  # type: ignore[assignment]
+                self._parts[f][part] = functools.reduce(np.multiply.outer, [start[v] for v in part])
         cards = reduced.cards.tolist()
         self._trees = [
             BucketTree(cards, [part for _, part in own], order)

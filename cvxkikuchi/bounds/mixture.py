@@ -50,7 +50,7 @@ class Mixture:
     @property
     def rho(self) -> Array:
         count, weights = len(self.graph) + 1, self.weights
-        return (group_sum(self.cluster, weights, count) - group_sum(self.separator, weights, count))[:-1]  # type: ignore[no-any-return]
+        return (group_sum(self.cluster, weights, count) - group_sum(self.separator, weights, count))[:-1]
 
     def current(self) -> tuple[Problem, list[Chain]]:
         parts = np.split(self.weights, np.cumsum([len(chain.weights) for chain in self.chains])[:-1])

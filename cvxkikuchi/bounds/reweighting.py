@@ -72,7 +72,7 @@ def newton_descent(mixture: Mixture, accuracy: float, deadline: Deadline, reweig
 
 
 def conic_weights(mixture: Mixture, deadline: Deadline) -> bool:
-    """Maximise ⟨θ, τ⟩ + t with t ≤ Σ_i h_oi and h_oi ≤ H(x_i | S_oik). The multipliers of those rows are the weights."""
+    """Maximise ⟨θ, τ⟩ + t with t ≤ Σ_i h_oi and h_oi ≤ H(x_i | S_oik). Those rows' multipliers are the weights."""
     import cvxpy as cp
 
     base, graph, nothing = mixture.base, mixture.graph, np.empty(0, dtype=np.int64)

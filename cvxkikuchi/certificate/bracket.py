@@ -71,7 +71,7 @@ def upper_bound(problem: Problem, dual: Dual) -> float:
 
 
 def infeasibility(graph: RegionGraph, tau: Array) -> Array:
-    return np.abs(np.append(graph.arcs.residual(tau), graph.sum(tau) - 1))
+    return np.append(np.abs(graph.arcs.residual(tau)), np.abs(graph.sum(tau) - 1))
 
 
 def lower_bound(problem: Problem, tau: Array) -> float:

@@ -61,6 +61,7 @@ def _print_solved(result: ck.Result, arguments: argparse.Namespace) -> None:
     if result.status == "infeasible":
         print(text_table([("status", "infeasible"), ("proved", _IMPOSSIBLE)]))
         return
+    ran = " then ".join(each.solver for each in result.attempts) or result.solver
     missed = f": the bracket holds but is wider than --tol {arguments.tol:g}; try more time or another --solver"
     rows = [
         ("status", result.status + missed * (result.status == "inaccurate")),
@@ -71,7 +72,7 @@ def _print_solved(result: ck.Result, arguments: argparse.Namespace) -> None:
         else ("not proved", "any bound on log Z: with these weights B may lie on either side of it"),
         (
             "solver",
-            f"{' then '.join(each.solver for each in result.attempts) or result.solver}, {result.iterations} iterations, {result.solve_time:.2f} s",
+            f"{ran}, {result.iterations} iterations, {result.solve_time:.2f} s",
         ),
     ]
     print(text_table(rows))
@@ -106,9 +107,7 @@ def check(arguments: argparse.Namespace) -> int:
             print(f"between two points of the local polytope (see --json) the entropy dips by {example.gap:.6g}")
         print(printable(f"try --weights nearest:{arguments.weights}, --weights trw, or solve --solver global"))
     if not agree:
-        notice(
-            f"fault in cvxkikuchi: the flow finds a deficit of {flow.deficit:.6g} and the LP {program.deficit:.6g}; please report it"
-        )
+        notice(f"our fault, please report it: deficit {flow.deficit:.6g} by flow, {program.deficit:.6g} by LP")
     elif not arguments.json:
         print("the separation LP agrees")
     return int(not (flow.concave and agree))

@@ -9,7 +9,6 @@ import numpy as np
 from .._arrays import Array
 from ..model.marginals import RegionMarginals
 from ..model.model import Model
-from ..model.scopes import Scopes
 from ..regions.graph import RegionGraph
 from ..regions.weights import Region, Weights
 
@@ -39,13 +38,14 @@ def counterexample(weights: Weights, rho: Array, violated: Array, cards: Array, 
         first, second = np.zeros((2, graph.entries))
         first[graph.offsets[:-1]] = second[graph.offsets[:-1] + ones] = 1
         gap = -math.fsum(rho[ones > 0])
-    return Counterexample(*(RegionMarginals(model, scopes, tau) for tau in (first, second)), gap=gap * math.log(2))
+    points = [RegionMarginals(model, scopes, tau) for tau in (first, second)]
+    return Counterexample(points[0], points[1], float(gap) * math.log(2))
 
 
 def _parities(graph: RegionGraph, region: int) -> tuple[Array, Array]:
     """Independent fair bits, except that one region's have even parity, or odd. Halfway it gains one bit."""
-    local, bits, ones = np.arange(graph.entries) - graph.offsets[graph.owner], np.ones(graph.entries), 0
-    scopes: Scopes = graph.scopes
+    local, bits, ones = np.arange(graph.entries) - graph.offsets[graph.owner], np.ones(graph.entries), 0 * graph.owner
+    scopes = graph.scopes
     strides = scopes.strides(graph.cards)
     for position in range(int(scopes.arity.max())):
         present = scopes.arity[graph.owner] > position

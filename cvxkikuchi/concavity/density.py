@@ -25,7 +25,7 @@ class Densest:
 
 def excess(factors: Scopes, inside: Array) -> Array:
     """(|α ∩ U| - 1)⁺ for each factor α, given the mask of U."""
-    return np.maximum(group_sum(factors.owner, inside[factors.variables], len(factors)) - 1, 0)
+    return np.asarray(np.maximum(group_sum(factors.owner, inside[factors.variables], len(factors)) - 1, 0))
 
 
 def overloaded(factors: Scopes, weights: Array, one: int, count: int) -> Array:

@@ -27,7 +27,7 @@ class _EdgePolytope:
         self.edges: list[Region] = [self._labels.named(scope) for scope in self._factors.tuples()]
 
     def contains(self, point: Any, tol: float = 1e-9) -> Membership:
-        """Test one number for all edges, a list in the order of `edges`, or a mapping (single variables are ignored)."""
+        """Test one number for all edges, a list in the order of `edges`, or a mapping (less its single variables)."""
         rho, tol = self._vector(point), real("tol", tol, 0, 0.5)
         for f in np.flatnonzero((rho < -tol) | (rho > 1 + tol))[:1]:
             return self._outside((np.arange(len(rho)) == f) * np.sign(rho[f]), float(rho[f] > 0), rho)
@@ -80,7 +80,8 @@ class ConcavityPolytope(_EdgePolytope):
         rows = sparse.bmat([[-sparse.identity(len(factors)), by_factor], [by_variable @ by_factor.T, -by_variable]])
         cost = np.append(-gains / max(np.abs(gains).max(), 1e-300), np.zeros(len(pairs)))
         room = np.append(np.zeros(len(factors)), np.ones(count))
-        return np.clip(linear_program(cost, A_ub=rows, b_ub=room, bounds=(0, 1)).x[: len(factors)], 0, 1)  # type: ignore[no-any-return]
+        best: Array = linear_program(cost, A_ub=rows, b_ub=room, bounds=(0, 1)).x[: len(factors)].clip(0, 1)
+        return best
 
 
 class _ForestPolytope(_EdgePolytope):

@@ -91,7 +91,9 @@ def in_marginal_polytope(tables: Mapping[Region, Any]) -> Membership:
     def configuration(k: int) -> dict[Any, int]:
         return dict(zip(names, map(int, np.unravel_index(k, graph.cards.tolist())), strict=True))
 
-    return Membership(True, None, lambda: [(float(shares[k]), configuration(k)) for k in np.flatnonzero(shares > 0)])
+    return Membership(
+        True, None, lambda: [(float(shares[k]), configuration(k)) for k in np.flatnonzero(shares > 0).tolist()]
+    )
 
 
 def entropy(weights: Mapping[Region, float], tables: Mapping[Region, Any]) -> float:

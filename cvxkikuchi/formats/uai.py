@@ -72,7 +72,7 @@ def _skip_sample_count(tokens: Tokens, text: str) -> None:
     numbers = [tokens.whole("an evidence value") for _ in tokens.words]
     tokens.at = 0
     samples, at = numbers[0], 1
-    sample_lengths = []
+    sample_lengths: list[int] = []
     while len(sample_lengths) < samples and at < len(numbers):
         sample_lengths.append(1 + 2 * numbers[at])
         at += sample_lengths[-1]

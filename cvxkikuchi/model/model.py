@@ -78,7 +78,7 @@ class Model:
 
     @property
     def evidence(self) -> dict[Hashable, int]:
-        return {self.variables[v]: int(self._evidence[v]) for v in np.flatnonzero(self._evidence >= 0)}
+        return {self.variables[v]: int(self._evidence[v]) for v in np.flatnonzero(self._evidence >= 0).tolist()}
 
     def states(self, variable: Hashable) -> Sequence[Hashable]:
         """The names of a variable's states, or their numbers."""

@@ -46,7 +46,7 @@ class CrossCheck:
 
 
 def cross_check(result: Result, time_limit: float | None = 60.0) -> CrossCheck:
-    """Compare a result of `solve` with message passing (for `time_limit` seconds), the separation LP and exact log Z."""
+    """Compare a result of `solve` with message passing (within `time_limit`), the separation LP and exact log Z."""
     if not isinstance(result, Result):
         raise InputError(f"cross_check takes the result of solve, not {brief(result)}")
     problem = result._proof.problem

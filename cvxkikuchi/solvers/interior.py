@@ -63,7 +63,7 @@ class InteriorPoint:
     def box_prices(self) -> Array:
         """The upper bounds' multipliers less the lower bounds'."""
         lower, upper = np.split(self.z.reshape(self.copies, -1)[:, self._positivity :], 2, axis=1)
-        return upper - lower
+        return np.asarray(upper - lower)
 
     def _factor(self, tau: Array) -> bool:
         barrier = np.bincount(self._entries, self.z / self.slack, len(tau))

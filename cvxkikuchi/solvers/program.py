@@ -73,7 +73,7 @@ class Program:
 
         model, graph = self._problem.model, self._problem.graph
         try:
-            scope = (model._labels.position(region),)
+            scope: tuple[int, ...] = (model._labels.position(region),)
         except UnknownKeyError:
             scope = model._labels.scopes([region])[0]
         asked, cards = Scopes.of([scope]), model._factors.cards
@@ -108,7 +108,8 @@ class Program:
         return "\n".join([*lines, "over the local polytope, where H(a | b) = -KL(tau_ab, tau_b)"])
 
     def __repr__(self) -> str:
-        return f"Program({len(self._problem.graph)} regions, {len(self._flow.gamma)} KL terms, {self._entropic.sum()} entropies)"
+        terms = f"{len(self._flow.gamma)} KL terms, {self._entropic.sum()} entropies"
+        return f"Program({len(self._problem.graph)} regions, {terms})"
 
     def _iterate(self) -> tuple[Array | None, Dual | None]:
         """The solver's τ and duals, in our layout."""

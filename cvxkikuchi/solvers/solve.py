@@ -95,7 +95,7 @@ def _plan(problem: Problem, name: str) -> Iterator[tuple[Problem, str, float]]:
 
 
 def _close(judge: Judge, flow: Flow, name: str, settings: Settings) -> list[Attempt]:
-    problem, attempts, programs = judge.problem, [], dict[Problem, Program]()
+    problem, attempts, programs = judge.problem, list[Attempt](), dict[Problem, Program]()
     for form, solver, factor in _plan(problem, name) if len(problem.graph) else ():
         if settings.deadline.passed or judge.closed(settings.tol):
             break

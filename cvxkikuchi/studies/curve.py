@@ -1,4 +1,4 @@
-"""B as a function of a uniform weight ρ: its certified value, the paper's stationary points, and where it meets log Z."""
+"""B against a uniform weight ρ: its certified value, the paper's stationary points, and where it meets log Z."""
 
 import math
 from collections.abc import Sequence
@@ -99,7 +99,7 @@ def stationary_points(model: Model, rhos: Sequence[float], starts: int, iteratio
 
 
 def landmarks(model: Model, largest: float, boxes: int) -> list[Row]:
-    """B falls as ρ grows and B(0) ≥ log Z, so they cross at most once. Past ρ_cycle the best point found stands for B."""
+    """B falls as ρ grows and B(0) ≥ log Z, so they cross at most once. Past ρ_cycle the best point stands for B."""
     from scipy.optimize import brentq
 
     cycle, log_z = rho_cycle(model), cheap_log_z(model)

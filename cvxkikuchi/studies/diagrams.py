@@ -1,4 +1,4 @@
-"""Pictures of the geometry, for small graphs. Each returns a Matplotlib figure, and draws on `axes` if they are given."""
+"""Pictures of small graphs' geometry. Each returns a Matplotlib figure, and draws on `axes` if they are given."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any

@@ -76,10 +76,9 @@ def comparison_in(folder: Folder) -> Comparison:
 def sweep_in(folder: Folder) -> Sweep:
     rows = folder.rows()
     marks = next((row for row in rows if row.get("kind") == "landmarks"), {})
-    found = (marks.get(name) for name in ("rho_tree", "rho_cycle", "log_z", "rho_star"))
-    return Sweep(
-        folder.settings, [row for row in rows if row is not marks], *found, bool(marks.get("rho_star_certified"))
-    )  # type: ignore[call-arg,arg-type]
+    found = {name: marks.get(name) for name in ("rho_tree", "rho_cycle", "log_z", "rho_star")}
+    measured = [row for row in rows if row is not marks]
+    return Sweep(folder.settings, measured, **found, rho_star_certified=bool(marks.get("rho_star_certified")))
 
 
 def load_study(folder: PathLike) -> Comparison | Sweep:

@@ -17,7 +17,7 @@ from ..regions.weights import Region, Weights, as_weights
 def nearest_concave(target: Mapping[Region, float]) -> Weights:
     """Minimise ‖ρ - target‖² over weights on the same regions that satisfy Theorem 1 and count each variable once.
 
-    Theorem 1 holds exactly when ρ = ρ' + (flow in - flow out) along the Hasse diagram, with ρ' and the flow nonnegative.
+    Theorem 1 holds exactly when ρ = ρ' + (flow in - flow out) along the Hasse diagram, with ρ' ≥ 0 and flow ≥ 0.
     """
     import cvxpy as cp
 

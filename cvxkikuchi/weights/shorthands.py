@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import integers
-from .._errors import InputError, UnknownKeyError, brief
+from .._errors import InputError, UnknownKeyError, brief, real
 from ..concavity.check import Concavity
 from ..concavity.density import rho_cycle, rho_tree
 from ..model.model import Model, as_model
@@ -58,7 +58,7 @@ def _expand(model: Model, weights: Any) -> Weights:
     if isinstance(weights, Mapping):
         return as_weights(weights)
     if isinstance(weights, numbers.Real):
-        return uniform(model, weights)  # type: ignore[arg-type]
+        return uniform(model, real("the weight rho", weights))
     if isinstance(weights, str):
         kind, _, argument = weights.partition(":")
         if weights.lower() in _NAMED:

@@ -47,7 +47,7 @@ def coupling_strengths(model: Model) -> Array:
     sums = group_sum(state, logs[runs(reduced.offsets, scopes.owner)], int(cards.sum()))
     effects = group_sum(np.repeat(scopes.owner, cards), sums**2 * np.repeat(cards, cards), count) / sizes**2
     # Rounded, so that the order in which a table was summed cannot break a tie.
-    return np.sqrt(np.round(np.maximum(group_sum(owner, logs**2, count) / sizes - effects, 0), 7))
+    return np.asarray(np.sqrt(np.round(np.maximum(group_sum(owner, logs**2, count) / sizes - effects, 0), 7)))
 
 
 def _appearances(graph: Any, factors: Scopes, count: int, cycles: int) -> Array:

@@ -30,7 +30,7 @@ def _chains(statement: Statement, proof: dict[str, Any]) -> Terms:
     """In any order, H(x) = Σ_i H(x_i | all later) ≤ Σ_i Σ_k w_ik H(x_i | S_ik). Missing weight goes to H(x_i)."""
     shares = [Fraction(share) for share in reals([chain["share"] for chain in proof["chains"]], "shares")]
     require(all(share >= 0 for share in shares), "a chain has a negative share")
-    terms: Terms = [((v,), max(1 - sum(shares), Fraction(0))) for v in range(len(statement.cards))]
+    terms: Terms = [((v,), max(Fraction(1) - sum(shares), Fraction(0))) for v in range(len(statement.cards))]
     for chain, share in zip(proof["chains"], shares, strict=True):
         position = {v: k for k, v in enumerate(statement.scope(chain["order"]))}
         missing = [share] * len(statement.cards)
@@ -45,7 +45,7 @@ def _chains(statement: Statement, proof: dict[str, Any]) -> Terms:
 
 
 def _subtours(statement: Statement, proof: dict[str, Any]) -> Terms:
-    """Each root in turn has a flow that proves the subtour inequalities of the sets that hold it and no earlier root."""
+    """Each root in turn has a flow that proves the inequalities of the sets that hold it and no earlier root."""
     factors, count = [statement.scope(scope) for scope in proof["factors"]], len(statement.cards)
     one, weights = proof["one"], wholes(proof["weights"], "weights", count=len(factors))
     require(type(one) is int and one > 0, "the unit of weight must be a positive whole number")

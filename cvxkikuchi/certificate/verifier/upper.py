@@ -43,7 +43,7 @@ def dual_bound(regions: Regions, dual: dict[str, Any], theta: list[list[Any]], w
         values, weight = [value.upper() for value in itertools.compress(table, alive)], largest([remainder])
         total += (peak := largest(values))
         if weight > 0:
-            total += weight * sum(((value - peak) / weight).upper().exp() for value in values).log()
+            total += weight * sum((((value - peak) / weight).upper().exp() for value in values), arb(0)).log()
     return total
 
 

@@ -55,7 +55,7 @@ class Relaxations:
     def solve(
         self, box: Array, plans: list[tuple[Array, Array]], target: float, accuracy: float, deadline: Deadline
     ) -> tuple[list[BoxDual], Array]:
-        """The best dual and the last point of each box. A box stops once its bound is below `target`, or is accurate."""
+        """The best dual and the last point of each box. A box stops when accurate, or bounded below `target`."""
         problem, graph, arcs = self._problem, self._graph, self._arcs
         by_region, gamma = np.array([d for d, _ in plans]), np.concatenate([flow for _, flow in plans])
         rho = np.tile(problem.rho, (self.copies, 1))
@@ -85,7 +85,7 @@ class Relaxations:
             bases = self._bases(dual, slopes, raised)
             bounds = bases + convex_peaks(box, raised, slopes).sum(axis=1)
             parts = [self._rows(part) for part in (dual.multipliers, gamma, dual.flow_multipliers, dual.conditionals)]
-            for k in np.flatnonzero(bounds < best):
+            for k in np.flatnonzero(bounds < best).tolist():
                 own = tuple(part[k].copy() for part in parts)
                 best[k], duals[k] = bounds[k], BoxDual(float(bases[k]), raised[k], slopes[k].copy(), own)
             value = offset + self._rows(theta * method.tau * visible + method.rho * entr(method.tau)).sum(axis=1)

@@ -116,7 +116,7 @@ class _Search:
             if settings.deadline.passed or self.solved >= limit:
                 return "time_limit" if settings.deadline.passed else "iteration_limit"
             settings.progress(
-                f"global: {self.solved:,} boxes, {len(self.open):,} open, [{self.judge.lower:.10g}, {-self.open[0][0]:.10g}]"
+                f"global: {self.solved:,} boxes, {len(self.open):,} open, gap {-self.open[0][0] - self.judge.lower:.2e}"
             )
             batch: list[_Node] = []
             while (

@@ -109,10 +109,10 @@ def _run(problem: Problem, options: Options, method: str, budget: int, deadline:
         else RegionwiseUpdate(field, options.serial or convex, convex)
     )
     state, history = start(update, options.seed), list[Iteration]()
-    steps = double_loop if convex else _sweeps
+    steps: Any = double_loop if convex else _sweeps
     messages = slice(update.arcs.rows)
     with np.errstate(all="ignore"):
-        for before, after in steps(update, state, options):  # type: ignore[arg-type]
+        for before, after in steps(update, state, options):
             log_tau = update.beliefs(after)
             if np.isnan(log_tau).any() or not np.abs(after).max(initial=0.0) < 1e200:
                 break
