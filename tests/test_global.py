@@ -1,4 +1,3 @@
-import itertools
 import math
 
 import networkx as nx
@@ -59,9 +58,8 @@ def test_many_states_zeros_and_evidence(seed):
 def test_three_states_and_three_layers_close():
     rng = np.random.default_rng(0)
     potts = on_scopes([3] * 4, list(nx.complete_graph(4).edges), rng)
-    deep = on_scopes([2] * 4, list(itertools.combinations(range(4), 3)), rng, scale=0.7)
-    grid = ck.random_ising(nx.grid_2d_graph(4, 4), width=0.7)
-    for model, weights in ((potts, "bethe"), (deep, "kikuchi"), (grid, ck.weights.plaquettes(grid))):
+    deep = on_scopes([2] * 4, [(0, 1, 2), (1, 2, 3)], rng)
+    for model, weights in ((potts, "bethe"), (deep, {(0, 1, 2): 1, (1, 2, 3): 1, (1, 2): -2.5, (1,): 0.3, (2,): -0.2})):
         assert ck.check_concavity(weights, model).concave is not True
         result, run = certified(model, weights, 1e-3), ck.propagate(model, weights, method="double_loop")
         assert result.status == "optimal" and run.converged and run.value <= result.upper

@@ -128,6 +128,18 @@ def test_an_empty_polytope_that_pruning_misses_is_proved_empty():
         assert ck.verify(model, result.certificate).reason == "proved: Z = 0"
 
 
+def test_a_polytope_without_interior_is_still_certified():
+    """x0 ≠ x1 and "at most one of x0, x1, x3" force x3 = 0, which pruning does not see."""
+    a, b, c = np.indices((2, 2, 2))
+    equal, one = np.where(a[..., 0] == b[..., 0], 0.3 * a[..., 0], -np.inf), np.where(a + b + c <= 1, 0.5 * c, -np.inf)
+    flip = np.where(a[..., 0] != b[..., 0], 0, -np.inf)
+    model = ck.Model([2] * 5, [((0, 2), flip), ((2, 1), equal), ((0, 1, 3), one), ((3, 4), [[0, 1], [2, 0]])])
+    for solver in ("clarabel", "newton"):
+        result = ck.solve(model, "trw", solver)
+        assert result.status == "optimal" and result.marginals[3][1] < 1e-9
+        assert ck.verify(model, result.certificate).lower == pytest.approx(result.lower)
+
+
 def test_limits_leave_a_true_bracket():
     model = ck.random_ising(GRAPHS["T25"])
     optimum = ck.solve(model, tol=1e-9).value

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from .._arrays import Array, finite, integers
-from .._errors import TooLargeError
+from .._errors import KikuchiError, TooLargeError
 from ..concavity.hall import Flow
 from ..concavity.separation import linear_program
 from ..regions.graph import Arcs
@@ -23,6 +23,7 @@ _PROJECTIONS = 25
 class Repairer:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.graph = problem, problem.graph
+        self._narrowed: set[int] = set()
 
     @cached_property
     def moments(self) -> Moments:
@@ -44,13 +45,34 @@ class Repairer:
     def repair(self, tau: Array) -> Array | None:
         """A consistent point near τ, or None."""
         tau = np.clip(finite(tau), 0, 1)
-        for support in self._supports:
-            uniform = self.graph.normalised(support.astype(float))
-            for share in (1e-30, 1e-6, 0.1):
+        for k in range(len(self._supports)):
+            for share in (1e-30, 1e-30, 1e-6, 0.1):
+                support = self._supports[k]
+                uniform = self.graph.normalised(support.astype(float))
                 repaired = self._project(self.graph.normalised(tau * support + share * uniform), support)
                 if repaired is not None:
                     return repaired
+                if k not in self._narrowed:
+                    self._narrowed.add(k)
+                    self._supports[k] = self._attainable(support)
         return None
+
+    def _attainable(self, support: Array) -> Array:
+        """Without the entries that are zero throughout the polytope though pruning keeps them, which stall projections.
+
+        Over the polytope's cone, max Σ min(x, 1) reaches 1 on every entry that can be positive.
+        """
+        if support.all():
+            return support
+        rows, count = self.graph.arcs.matrix[:, support], int(support.sum())
+        bounds = np.column_stack([np.zeros(2 * count), np.repeat([1, np.inf], count)])
+        try:
+            solved = linear_program(np.repeat([-1.0, 0], count), A_eq=sparse.hstack([rows, rows]), b_eq=np.zeros(rows.shape[0]), bounds=bounds)
+        except KikuchiError:
+            return support
+        narrowed = support.copy()
+        narrowed[support] = solved.x[:count] > 0.5
+        return narrowed if self.graph.sum(narrowed).all() else support
 
     def _project(self, tau: Array, support: Array) -> Array | None:
         """Projections in the metric diag(1/τ), which changes small entries little and so keeps them positive."""

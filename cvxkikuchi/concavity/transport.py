@@ -39,12 +39,14 @@ def transport(demand: Array, supply: Array, taker: Array, giver: Array) -> Trans
         flow[flow < np.minimum(demand[taker] >> _CRUMB_BITS, 1 << (shift + _CRUMB_BITS))] = 0
     # Refining on the arcs already in use first keeps the flow sparse: each arc costs the conic program cones.
     while wanted().any():
-        shift = max(shift - stride, 0)
         progressed = augment(flow > 0, shift)
         if (wanted() >> shift).any():
             progressed |= augment(everywhere, shift)
-        if not shift and not progressed:
-            break
+        # A finer unit must wait until this one is spent, or what is left would overflow the 32-bit capacities.
+        if not (progressed and (wanted() >> shift).any()):
+            if not shift:
+                break
+            shift = max(shift - stride, 0)
     return Transport(flow, _reachable(wanted() > 0, len(supply), taker, giver, flow > 0))
 
 

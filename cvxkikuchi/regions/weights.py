@@ -71,6 +71,10 @@ class Weights(Mapping[Region, float]):
     def __len__(self) -> int:
         return len(self._scopes)
 
+    def __eq__(self, other: object) -> bool:
+        """The order of a region's variables does not matter."""
+        return isinstance(other, Mapping) and len(other) == len(self) and all(self.get(r) == other[r] for r in other)
+
     def __or__(self, other: Mapping[Region, float]) -> dict[Region, float]:
         replaced = {frozenset(region) for region in other}
         return {region: rho for region, rho in self.items() if frozenset(region) not in replaced} | dict(other)

@@ -67,8 +67,10 @@ class InteriorPoint:
 
     def _factor(self, tau: Array) -> bool:
         barrier = np.bincount(self._entries, self.z / self.slack, len(tau))
-        least = _LEAST_WEIGHT * self._spread(self.scale, len(tau)) * self.system.top
-        give = float(np.clip(1e-4 * self._mean(self.slack * self.z).min() / self.scale.mean(), 1e-14, 1e-9))
+        mu = self._mean(self.slack * self.z) / self.scale
+        # Entries at their bounds have mobility μ, and weightless ones 1 / least; a block can only span so many digits.
+        least = self._spread(self.scale * np.clip(1e-11 / mu, _LEAST_WEIGHT, 0.01), len(tau)) * self.system.top
+        give = float(np.clip(1e-4 * mu.min(), 1e-14, 1e-9))
         # Off the local polytope the objective need not be convex; then the negative curvature is scaled back.
         for kept in (1.0, 0.99, 0.8, 0.0):
             weight = np.where(self.rho < 0, kept * self.rho, np.maximum(self.rho, least))

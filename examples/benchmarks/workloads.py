@@ -1,0 +1,106 @@
+"""What speed.py times. Each function runs in a fresh process, so that its peak memory is its own."""
+
+import time
+
+import networkx as nx
+import numpy as np
+
+import cvxkikuchi as ck
+from cvxkikuchi.studies.isolation import peak_memory_mb
+from cvxkikuchi.studies.measure import judged_propagation
+
+
+def grid_edges(side, wrap=True):
+    node = np.arange(side * side).reshape(side, side)
+    keep = slice(None) if wrap else slice(-1)
+    pairs = [(node[keep], np.roll(node, -1, 0)[keep]), (node[:, keep], np.roll(node, -1, 1)[:, keep])]
+    return np.vstack([np.column_stack([a.ravel(), b.ravel()]) for a, b in pairs])
+
+
+def torus(side, width=2.0, wrap=True):
+    return ck.random_ising(grid_edges(side, wrap), "mixed", 0, width=width), 0.49
+
+
+def many_states(side, states):
+    rng = np.random.default_rng(0)
+    return ck.Model([states] * side**2, [(tuple(e), rng.normal(size=(states, states))) for e in grid_edges(side).tolist()]), 0.49
+
+
+def dense(count):
+    return ck.random_ising(nx.complete_graph(count), "mixed", 0), "cycle"
+
+
+def minibuckets(side, size):
+    model = torus(side)[0]
+    return model, ck.weights.minibucket(model, size)
+
+
+def one_variable_per_region(model, weights):
+    """The same program, as one would first write it. It returns CVXPY's word, and no certificate."""
+    import cvxpy as cp
+
+    weights, cards = ck.weights.resolve(model, weights), model.cardinalities
+    shape = {region: [cards[v] for v in region] for region in weights}
+    tau = {region: cp.Variable(np.prod(shape[region]), nonneg=True) for region in weights}
+
+    def entries(small, large):
+        states = np.indices(shape[large]).reshape(len(large), -1)
+        return np.ravel_multi_index([states[large.index(v)] for v in small], [cards[v] for v in small])
+
+    holders = {v: [] for v in cards}
+    for region in weights:
+        for v in region:
+            holders[v].append(region)
+    constraints, terms, left = [cp.sum(table) == 1 for table in tau.values()], [], dict(weights)
+    for s in weights:
+        for t in (t for t in holders[s[0]] if set(s) < set(t)):
+            constraints.append(np.eye(tau[s].size)[:, entries(s, t)] @ tau[t] == tau[s])
+    for scope, table in model.factors:
+        host = min((t for t in holders[scope[0]] if set(scope) <= set(t)), key=len)
+        terms.append(table.ravel()[entries(scope, host)] @ tau[host])
+    for (s, t), gamma in ck.check_concavity(weights).flow.items():
+        terms.append(-gamma * cp.sum(cp.rel_entr(tau[t], tau[s][entries(s, t)])))
+        left[t] -= gamma
+    terms += [rho * cp.sum(cp.entr(tau[region])) for region, rho in left.items() if rho > 1e-9]
+    problem = cp.Problem(cp.Maximize(cp.sum(terms)), constraints)
+    problem.solve("CLARABEL")
+    return f"unchecked {problem.status}"
+
+
+def timed(build, method, tol, limit):
+    """Seconds from the model to a certified result, once the libraries are loaded."""
+    ck.solve(torus(3)[0], solver=method if method in ("clarabel", "ecos", "scs") else "clarabel" if method == "per-region" else "newton")
+    (model, weights), began = build(), time.perf_counter()
+    if method == "per-region":
+        row = {"status": one_variable_per_region(model, weights)}
+    else:
+        result = judged_propagation(model, weights, tol, limit) if method == "propagate" else ck.solve(model, weights, method, tol, limit)
+        row = {"status": result.status, "solve_time": result.solve_time, "value": result.value}
+    return row | {"seconds": time.perf_counter() - began, "memory": peak_memory_mb()}
+
+
+def concavity_tools(side):
+    model, seconds = torus(side)[0], {}
+    weights = ck.weights.uniform(model, 0.49)
+    calls = {"check_concavity": lambda: ck.check_concavity(weights).flow, "rho_cycle": lambda: ck.rho_cycle(model), "rho_tree": lambda: ck.rho_tree(model)}
+    for name, call in calls.items():
+        began = time.perf_counter()
+        call()
+        seconds[name] = time.perf_counter() - began
+    return seconds
+
+
+def verifying(path):
+    model = ck.read(path, f"{path}.evid")
+    ck.verify(model, ck.solve(model).certificate)
+    began = time.perf_counter()
+    result = ck.solve(model)
+    solved = time.perf_counter()
+    assert ck.verify(model, result.certificate).valid
+    return (time.perf_counter() - solved) / (solved - began)
+
+
+def reading(path):
+    before, began = peak_memory_mb(), time.perf_counter()
+    ck.read(path)
+    return time.perf_counter() - began, peak_memory_mb() - before
