@@ -118,7 +118,12 @@ def test_a_terminal_shows_the_bracket_and_ctrl_c_returns_it(tmp_path):
     ck.write(ck.random_ising(ck.torus(12)), tmp_path / "grid.uai")
     screen, terminal = os.openpty()
     command = [sys.executable, "-m", "cvxkikuchi", "bound", tmp_path / "grid.uai", "--size", "5", "--json"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=terminal, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as child:
+    with subprocess.Popen(
+        command,
+        stdout=subprocess.PIPE,
+        stderr=terminal,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as child:
         os.close(terminal)
         while b"<= log Z <=" not in os.read(screen, 1000):
             pass

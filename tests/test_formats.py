@@ -125,7 +125,9 @@ def test_bayes_round_trips_with_parents_and_mixed_cardinalities(file, seed):
     rng, path = np.random.default_rng(seed), file("", "b.uai")
     cards, order = rng.integers(1, 4, 4).tolist(), rng.permutation(4).tolist()
     scopes = [(*rng.permutation(order[:k])[:2].tolist(), order[k]) for k in range(4)]
-    model = ck.Model(cards, [(s, np.log(rng.dirichlet(np.ones(cards[s[-1]]), [cards[v] for v in s[:-1]]))) for s in scopes])
+    model = ck.Model(
+        cards, [(s, np.log(rng.dirichlet(np.ones(cards[s[-1]]), [cards[v] for v in s[:-1]]))) for s in scopes]
+    )
     ck.write(model, path, "bayes")
     assert path.read_text().startswith("BAYES")
     np.testing.assert_allclose(joint(ck.read(path)), joint(model), atol=1e-12)
@@ -156,7 +158,25 @@ def test_a_failed_write_leaves_the_old_file(file, monkeypatch):
 @given(seeds)
 def test_mutated_files_give_a_model_or_our_error(file, text, seed):
     rng, data = np.random.default_rng(seed), bytearray(text.encode())
-    pieces = [b"", b" ", b"0", b"1", b"-", b"9" * 30, b"1e", b",", b";", b"}", b"(", b"\0", b"\xff", b"#", b'"', b"nan", b"99999"]
+    pieces = [
+        b"",
+        b" ",
+        b"0",
+        b"1",
+        b"-",
+        b"9" * 30,
+        b"1e",
+        b",",
+        b";",
+        b"}",
+        b"(",
+        b"\0",
+        b"\xff",
+        b"#",
+        b'"',
+        b"nan",
+        b"99999",
+    ]
     for at in rng.integers(len(data), size=rng.integers(1, 4)):
         data[at : at + rng.integers(3)] = pieces[rng.integers(len(pieces))]
     with warnings.catch_warnings():
@@ -208,7 +228,9 @@ def test_pgmpy_models_convert_with_their_names():
         DiscreteFactor(["b", "a"], [3, 2], range(6), {"a": ["x", "y"], "b": [7, 8, 9]}),
         DiscreteFactor(["a"], [2], [10, 1], {"a": ["y", "x"]}),
     )
-    assert_marginals(enumerated(ck.from_pgmpy(field))[1], {"a": np.array([6, 90]) / 96, "b": np.array([10, 32, 54]) / 96}, 1e-12)
+    assert_marginals(
+        enumerated(ck.from_pgmpy(field))[1], {"a": np.array([6, 90]) / 96, "b": np.array([10, 32, 54]) / 96}, 1e-12
+    )
 
 
 @needs_data

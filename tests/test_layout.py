@@ -28,7 +28,17 @@ def test_imports_point_up_the_layout():
 
 
 def test_the_verifier_uses_only_the_model_and_arithmetic():
-    standard = {"collections", "dataclasses", "fractions", "functools", "hashlib", "itertools", "math", "operator", "typing"}
+    standard = {
+        "collections",
+        "dataclasses",
+        "fractions",
+        "functools",
+        "hashlib",
+        "itertools",
+        "math",
+        "operator",
+        "typing",
+    }
     used = {name for path in (PACKAGE / "certificate" / "verifier").glob("*.py") for name in imports(path)}
     outside = {name[0] for name in used if name[:2] != ("certificate", "verifier")}
     assert outside - standard == {"flint", "numpy", "model", "_limits"}
@@ -37,4 +47,10 @@ def test_the_verifier_uses_only_the_model_and_arithmetic():
 def test_message_passing_shares_no_optimisation_code():
     used = {name for path in (PACKAGE / "solvers" / "messages").glob("*.py") for name in imports(path)}
     assert not {name[0] for name in used} & {"cvxpy", "certificate", "concavity"}
-    assert {name[1] for name in used if name[0] in ("solvers", "regions")} == {"messages", "outcome", "graph", "problem", "weights"}
+    assert {name[1] for name in used if name[0] in ("solvers", "regions")} == {
+        "messages",
+        "outcome",
+        "graph",
+        "problem",
+        "weights",
+    }

@@ -61,7 +61,20 @@ def test_a_claim_that_the_bracket_does_not_confirm_is_counted(monkeypatch):
 
 def test_a_killed_study_resumes_on_two_processes_without_repeating(serial, tmp_path):
     path, study = serial
-    words = ["compare", path, "--out", tmp_path, "--workers", "1", "--weights", "trw", "cycle", "--solvers", "newton", "propagate"]
+    words = [
+        "compare",
+        path,
+        "--out",
+        tmp_path,
+        "--workers",
+        "1",
+        "--weights",
+        "trw",
+        "cycle",
+        "--solvers",
+        "newton",
+        "propagate",
+    ]
     with subprocess.Popen([sys.executable, "-m", "cvxkikuchi", *words]) as child:
         wait_for_a_row(tmp_path)
         child.kill()
@@ -90,7 +103,12 @@ def test_dask_gives_the_same_rows_though_a_worker_is_killed(serial, tmp_path):
 
 
 def test_a_crash_a_hang_and_an_error_are_one_row_each(tmp_path):
-    calls = [functools.partial(os._exit, 3), functools.partial(time.sleep, 600), functools.partial(int, "x"), functools.partial(list, [{"status": "fine"}])]
+    calls = [
+        functools.partial(os._exit, 3),
+        functools.partial(time.sleep, 600),
+        functools.partial(int, "x"),
+        functools.partial(list, [{"status": "fine"}]),
+    ]
     folder = Folder(tmp_path)
     with folder.opened({}):
         run_tasks(folder, [Task({"k": k}, call, 1 if k == 1 else 120) for k, call in enumerate(calls)], 2, None, str)
@@ -122,7 +140,10 @@ def test_names_stay_text_in_tables_and_plots(tmp_path):
 def test_sweep_marks_the_thresholds_and_finds_the_crossing(tmp_path):
     model = ck.random_ising(nx.complete_graph(4), "attractive", width=1)
     ck.write(model, tmp_path / "m.uai")
-    assert main(["sweep", str(tmp_path / "m.uai"), "--out", str(tmp_path / "out"), "--rho", "0.5", "1", "--boxes", "500"]) == 0
+    assert (
+        main(["sweep", str(tmp_path / "m.uai"), "--out", str(tmp_path / "out"), "--rho", "0.5", "1", "--boxes", "500"])
+        == 0
+    )
     study = ck.load_study(tmp_path / "out")
     assert (study.rho_tree, study.rho_cycle, study.log_z) == pytest.approx((1 / 2, 2 / 3, ck.exact(model).log_z))
     assert study.rho_star_certified
@@ -130,7 +151,9 @@ def test_sweep_marks_the_thresholds_and_finds_the_crossing(tmp_path):
     for rho in (0.5, 1):
         certified, *runs = (row for row in study.rows if row["rho"] == rho)
         assert certified["status"] == "optimal" and len(runs) == 8
-        assert max(run["value"] for run in runs if run["status"] == "converged") == pytest.approx(certified["value"], abs=1e-4)
+        assert max(run["value"] for run in runs if run["status"] == "converged") == pytest.approx(
+            certified["value"], abs=1e-4
+        )
 
 
 def test_a_missing_extra_says_how_to_install_it(monkeypatch, tmp_path):

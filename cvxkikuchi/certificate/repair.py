@@ -67,7 +67,12 @@ class Repairer:
         rows, count = self.graph.arcs.matrix[:, support], int(support.sum())
         bounds = np.column_stack([np.zeros(2 * count), np.repeat([1, np.inf], count)])
         try:
-            solved = linear_program(np.repeat([-1.0, 0], count), A_eq=sparse.hstack([rows, rows]), b_eq=np.zeros(rows.shape[0]), bounds=bounds)
+            solved = linear_program(
+                np.repeat([-1.0, 0], count),
+                A_eq=sparse.hstack([rows, rows]),
+                b_eq=np.zeros(rows.shape[0]),
+                bounds=bounds,
+            )
         except KikuchiError:
             return support
         narrowed = support.copy()

@@ -45,7 +45,7 @@ def subtour(factors: Scopes, weights: Array, count: int) -> Array:
 def _densest_piece(factors: Scopes, weights: Array, inside: Array) -> Array:
     kept, count = factors.restricted(inside), len(inside)
     pieces, label = csgraph.connected_components(factor_graph(kept, count), directed=False)
-    load = group_sum(label[count:-1], np.maximum(kept.arity - 1, 0) * weights, pieces)
+    load = group_sum(label[count:], np.maximum(kept.arity - 1, 0) * weights, pieces)
     room = np.maximum(group_sum(label[:count], inside, pieces) - 1, 1)
     piece: Array = inside & (label[:count] == np.argmax(load / room))
     return piece

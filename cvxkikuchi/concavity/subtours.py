@@ -33,17 +33,16 @@ def rounded_down(factors: Scopes, weights: Array) -> tuple[Array, int]:
 
 
 def factor_graph(factors: Scopes, count: int) -> sparse.csr_matrix:
-    """Nodes are the variables, then the factors, then one spare."""
-    size = count + len(factors) + 1
+    """Nodes are the variables, then the factors."""
+    size = count + len(factors)
     return sparse.csr_matrix((np.ones(len(factors.owner)), (factors.variables, count + factors.owner)), (size, size))
 
 
 def peel(factors: Scopes, weights: Array, one: int, count: int) -> Peeling:
     graph = factor_graph(factors, count)
     roots = np.unique(csgraph.connected_components(graph, directed=False)[1][:count], return_index=True)[1]
-    spare_node = graph.shape[0] - 1
-    graph += sparse.csr_matrix((np.ones(len(roots)), (np.full(len(roots), spare_node), roots)), graph.shape)
-    order = csgraph.breadth_first_order(graph, spare_node, directed=False, return_predecessors=False)
+    # Scattered roots leave spare weight everywhere, which keeps the augmenting paths short.
+    order = np.append(roots, np.random.default_rng(0).permutation(np.setdiff1d(np.arange(count), roots)))
     demand = np.full(count, -one)
     np.add.at(demand, factors.variables, weights[factors.owner])
     demand[roots] = 0
@@ -52,7 +51,7 @@ def peel(factors: Scopes, weights: Array, one: int, count: int) -> Peeling:
     first = transport(np.maximum(demand, 0), supply, factors.variables, factors.owner)
     if first.stuck.any():
         return Peeling(first.flow, [], [], np.flatnonzero(first.stuck).tolist() + roots.tolist())
-    return _Peeler(factors, weights, first.flow, count).run(order[order < count].tolist())
+    return _Peeler(factors, weights, first.flow, count).run(order.tolist())
 
 
 class _Peeler:
@@ -83,16 +82,20 @@ class _Peeler:
                 self.spare[self.factor[pair]] += flow[pair]
                 flow[pair] = 0
             for u, amount in displaced:
+                shift = 3  # wide paths first, or rounding crumbs would each cost a search
                 while amount and u != root:
-                    served, reached = self._augment(u, amount, barred, touched)
-                    if not served:
+                    served, reached = self._augment(u, amount, amount >> shift, barred, touched)
+                    if not served and not amount >> shift:
                         return Peeling(self.start, [], [], [root, *reached])
+                    shift += 0 if served else 4
                     amount -= served
             changes.append([(pair, flow[pair]) for pair in touched])
         return Peeling(self.start, order, changes, [])
 
-    def _augment(self, start: int, amount: int, barred: set[int], touched: set[int]) -> tuple[int, list[int]]:
-        """Serve `start` along one shortest path; if there is none, return the variables within reach."""
+    def _augment(
+        self, start: int, amount: int, least: int, barred: set[int], touched: set[int]
+    ) -> tuple[int, list[int]]:
+        """Serve `start` along one shortest path wider than `least`; if there is none, return the variables within reach."""
         flow, factor, spare, variable = self.flow, self.factor, self.spare, self.variable
         came_by, queue = {start: (-1, -1)}, [start]
         for u in queue:
@@ -100,7 +103,7 @@ class _Peeler:
                 f = factor[pair]
                 if f in barred:
                     continue
-                if spare[f]:
+                if spare[f] > least:
                     gains, losses = [pair], []
                     while u != start:
                         gains.append(came_by[u][0])
@@ -115,7 +118,7 @@ class _Peeler:
                     touched.update(gains, losses)
                     return amount, queue
                 for other in range(self.offsets[f], self.offsets[f + 1]):
-                    if flow[other] and variable[other] not in came_by:
+                    if flow[other] > least and variable[other] not in came_by:
                         came_by[variable[other]] = (pair, other)
                         queue.append(variable[other])
         return 0, queue

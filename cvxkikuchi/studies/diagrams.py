@@ -14,7 +14,7 @@ from ..model.scopes import containment
 from ..regions.graph import hasse
 from ..regions.weights import Region, Weights, as_weights
 from ..weights.two_layer import uniform
-from .figures import BLUE, GREEN, GREY, ORANGE, RED, axes_or_new, literal
+from .figures import GREEN, GREY, RED, axes_or_new, literal
 
 _LEGIBLE_REGIONS = 120
 
@@ -75,12 +75,12 @@ def hall_flow(weights: Mapping[Region, float], axes: Any = None) -> Any:
     place, thickest = dict(zip(given, places, strict=True)), max(verdict.flow.values(), default=1.0)
     for k, ((s, t), gamma) in enumerate(verdict.flow.items()):
         axes.plot(*np.transpose([place[s], place[t]]), color=GREEN, linewidth=0.5 + 3 * gamma / thickest, zorder=1)
-        box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
+        box = {"facecolor": "white", "edgecolor": "none", "pad": 2}
         axes.text(
             *place[s] + (0.35 + 0.15 * (k % 3)) * (place[t] - place[s]),
             f"{gamma:.2g}",
-            color=GREEN,
-            fontsize=8,
+            color="black",
+            fontsize=9,
             ha="center",
             va="center",
             bbox=box,
@@ -113,13 +113,12 @@ def polytopes(graph: Any, group: Iterable[Region], axes: Any = None) -> Any:
         raise InputError("group must hold some of the graph's edges, but not all")
     axes = axes_or_new(axes, 5, 4.6)
     for shape, colour, label in zip(
-        shapes, (ORANGE, BLUE, GREEN), ("C: concave", "conv(F)", "conv(T): bounds log Z"), strict=True
+        shapes, ("#f7d08a", "#9ccbe8", "#8fd6bf"), ("C: concave", "conv(F)", "conv(T): bounds log Z"), strict=True
     ):
         axes.fill(
             *_section(shape, np.array([~inside, inside], dtype=float)).T,
             facecolor=colour,
             edgecolor="black",
-            alpha=0.6,
             label=label,
         )
     named = literal(", ".join(str(edge) for edge, own in zip(shapes[0].edges, inside, strict=True) if own))

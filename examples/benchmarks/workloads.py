@@ -23,7 +23,9 @@ def torus(side, width=2.0, wrap=True):
 
 def many_states(side, states):
     rng = np.random.default_rng(0)
-    return ck.Model([states] * side**2, [(tuple(e), rng.normal(size=(states, states))) for e in grid_edges(side).tolist()]), 0.49
+    return ck.Model(
+        [states] * side**2, [(tuple(e), rng.normal(size=(states, states))) for e in grid_edges(side).tolist()]
+    ), 0.49
 
 
 def dense(count):
@@ -69,12 +71,19 @@ def one_variable_per_region(model, weights):
 
 def timed(build, method, tol, limit):
     """Seconds from the model to a certified result, once the libraries are loaded."""
-    ck.solve(torus(3)[0], solver=method if method in ("clarabel", "ecos", "scs") else "clarabel" if method == "per-region" else "newton")
+    ck.solve(
+        torus(3)[0],
+        solver=method if method in ("clarabel", "ecos", "scs") else "clarabel" if method == "per-region" else "newton",
+    )
     (model, weights), began = build(), time.perf_counter()
     if method == "per-region":
         row = {"status": one_variable_per_region(model, weights)}
     else:
-        result = judged_propagation(model, weights, tol, limit) if method == "propagate" else ck.solve(model, weights, method, tol, limit)
+        result = (
+            judged_propagation(model, weights, tol, limit)
+            if method == "propagate"
+            else ck.solve(model, weights, method, tol, limit)
+        )
         row = {"status": result.status, "solve_time": result.solve_time, "value": result.value}
     return row | {"seconds": time.perf_counter() - began, "memory": peak_memory_mb()}
 
@@ -82,7 +91,11 @@ def timed(build, method, tol, limit):
 def concavity_tools(side):
     model, seconds = torus(side)[0], {}
     weights = ck.weights.uniform(model, 0.49)
-    calls = {"check_concavity": lambda: ck.check_concavity(weights).flow, "rho_cycle": lambda: ck.rho_cycle(model), "rho_tree": lambda: ck.rho_tree(model)}
+    calls = {
+        "check_concavity": lambda: ck.check_concavity(weights).flow,
+        "rho_cycle": lambda: ck.rho_cycle(model),
+        "rho_tree": lambda: ck.rho_tree(model),
+    }
     for name, call in calls.items():
         began = time.perf_counter()
         call()

@@ -1,0 +1,57 @@
+import inspect
+import re
+import runpy
+import shlex
+
+import pytest
+from support import ROOT
+
+import cvxkikuchi as ck
+from cvxkikuchi.cli import main
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if "```python" in page.read_text()], ids=lambda page: page.name
+)
+def test_the_code_and_commands_of_a_page_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    names = {}
+    for language, code in re.findall(r"```(python|sh)\n(.*?)```", page.read_text(), re.DOTALL):
+        if language == "python":
+            exec(code, names)
+        for command in re.findall(r"(?:^|bin/)cvxkikuchi (.*)", code, re.MULTILINE) if language == "sh" else ():
+            assert main(shlex.split(command, comments=True)) == 0, command
+    assert "result" in names
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+        assert (page.parent / target).exists(), target
+
+
+def test_the_reference_lists_every_public_name_with_its_arguments():
+    text = (ROOT / "docs" / "reference.md").read_text()
+    for module in (ck, ck.weights, ck.polytopes, ck.plots):
+        for name in module.__all__:
+            item = getattr(module, name)
+            call = f"({', '.join(inspect.signature(item).parameters)})" if inspect.isfunction(item) else ""
+            assert f"`{name}{call}" in text or inspect.ismodule(item), name
+
+
+@pytest.mark.filterwarnings("ignore:FigureCanvasAgg")
+@pytest.mark.parametrize("lesson", sorted((ROOT / "examples" / "lessons").glob("*.py")), ids=lambda path: path.stem)
+def test_lessons_run_draw_and_open_as_notebooks(lesson):
+    import jupytext
+    from matplotlib import pyplot
+
+    pyplot.switch_backend("agg")
+    pyplot.close("all")
+    runpy.run_path(str(lesson))
+    pyplot.gcf().canvas.draw()
+    assert all(axes.has_data() for axes in pyplot.gcf().axes) and pyplot.gcf().axes
+    cells = jupytext.read(lesson).cells
+    assert "**Question.**" in cells[0].source and "**Exercise.**" in cells[-1].source
