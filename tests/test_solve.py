@@ -94,6 +94,13 @@ def test_relabelling_and_permuting_scopes_changes_nothing(seed):
         )
 
 
+@given(seeds)
+def test_default_weights_follow_the_couplings_and_not_the_numbering(seed):
+    model, new = ck.random_ising(GRAPHS["T9"], seed=seed), np.random.default_rng(seed).permutation(9).tolist()
+    shuffled = ck.Model([2] * 9, [([new[v] for v in scope[::-1]], table.T) for scope, table in model.factors[::-1]])
+    assert ck.solve(shuffled).value == pytest.approx(ck.solve(model).value, rel=1e-6)
+
+
 def test_frustrated_triangle_has_its_closed_form():
     model, rho = ck.ising(nx.cycle_graph(3), 0.0, -1.5), 2 / 3
     optimum = 3 * math.log(2) + 3 * rho * math.log(math.cosh(1.5 / rho))

@@ -19,34 +19,44 @@ class Transport:
 
 
 def transport(demand: Array, supply: Array, taker: Array, giver: Array) -> Transport:
-    """Serve integer demands from integer supplies along uncapacitated, distinct arcs."""
+    """Serve integer demands from integer supplies along uncapacitated, distinct arcs.
+
+    Each arc in use and each giver with something left costs the conic program cones, so refinement avoids adding either.
+    """
     flow, everywhere = np.zeros(len(taker), dtype=np.int64), np.ones(len(taker), dtype=bool)
-    shift = max(int(demand.max(initial=0)).bit_length() - _BITS, 0)
+    coarsest = max(int(demand.max(initial=0)).bit_length() - _BITS, 0)
     supply = np.minimum(supply, 2**62)
     stride = max(_BITS - (len(demand) + len(supply)).bit_length(), 1)
 
     def wanted() -> Array:
         return _less(demand, taker, flow)
 
-    def augment(arcs: Array, shift: int) -> bool:
-        spare = _less(supply, giver, flow)
+    def augment(arcs: Array, offered: Array, shift: int) -> bool:
+        spare = _less(offered, giver, flow)
         extra = _round(wanted() >> shift, spare >> shift, taker[arcs], giver[arcs], flow[arcs] >> shift)
         flow[arcs] += extra << shift
         return bool(extra.any())
 
-    augment(everywhere, shift)
-    if shift:
-        flow[flow < np.minimum(demand[taker] >> _CRUMB_BITS, 1 << (shift + _CRUMB_BITS))] = 0
-    # Refining on the arcs already in use first keeps the flow sparse: each arc costs the conic program cones.
-    while wanted().any():
-        progressed = augment(flow > 0, shift)
-        if (wanted() >> shift).any():
-            progressed |= augment(everywhere, shift)
-        # A finer unit must wait until this one is spent, or what is left would overflow the 32-bit capacities.
-        if not (progressed and (wanted() >> shift).any()):
-            if not shift:
-                break
-            shift = max(shift - stride, 0)
+    def refine(preferences: list[Array], offered: Array) -> None:
+        shift = coarsest
+        while wanted().any():
+            progressed = [augment(arcs, offered, shift) for arcs in preferences if (wanted() >> shift).any()]
+            # A finer unit must wait until this one is spent, or what is left would overflow the 32-bit capacities.
+            if not (any(progressed) and (wanted() >> shift).any()):
+                if not shift:
+                    return
+                shift = max(shift - stride, 0)
+
+    augment(everywhere, supply, coarsest)
+    if coarsest:
+        crumb = 1 << (coarsest + _CRUMB_BITS)
+        flow[flow < np.minimum(demand[taker] >> _CRUMB_BITS, crumb)] = 0
+        used, ample = flow > 0, _less(supply, giver, flow) > crumb
+        flow[ample[giver]] >>= 1  # givers with plenty step back, so that the others are emptied first
+        refine([used], supply - ample * _less(supply, giver, flow))
+        refine([used, everywhere], supply)
+    else:
+        refine([everywhere], supply)
     return Transport(flow, _reachable(wanted() > 0, len(supply), taker, giver, flow > 0))
 
 

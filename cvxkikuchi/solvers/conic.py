@@ -55,11 +55,17 @@ class _Solver:
     iterations: tuple[str, int] | None = None
     time_limit: str | None = None
     read: _Reader | None = None
+    fixed: tuple[tuple[str, Any], ...] = ()
 
 
 _SOLVERS = {
     "clarabel": _Solver(
-        ("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-2, ("max_iter", 200), "time_limit", _read_clarabel
+        ("tol_gap_abs", "tol_gap_rel", "tol_feas"),
+        1e-2,
+        ("max_iter", 200),
+        "time_limit",
+        _read_clarabel,
+        (("direct_solve_method", "qdldl"),),  # on large grids, three times as fast as its own choice
     ),
     "ecos": _Solver(("abstol", "reltol", "feastol"), 1e-2, ("max_iters", 300), None, _read_ecos),
     "scs": _Solver(("eps_abs", "eps_rel"), 1e-2, ("max_iters", 50_000), "time_limit_secs", _read_scs),
@@ -82,7 +88,7 @@ def _options(solver: _Solver, settings: Settings) -> dict[str, Any]:
         options[solver.iterations[0]] = settings.max_iterations or solver.iterations[1]
     if solver.time_limit and math.isfinite(settings.deadline.seconds):
         options[solver.time_limit] = max(settings.deadline.remaining, 1e-3)
-    return options | dict(settings.options)
+    return options | dict(solver.fixed) | dict(settings.options)
 
 
 def run(program: Program, name: str, settings: Settings) -> Outcome:

@@ -22,6 +22,7 @@ from .program import Program
 from .result import Attempt, Result
 
 NEWTON_FIRST = 50_000  # table entries; see docs/benchmarks.md
+_LOOSE_FIRST = 3000
 _OWN_SOLVERS = ("auto", "newton", "global")
 
 
@@ -79,12 +80,14 @@ def _attempt(name: str, settings: Settings, outcome: Outcome, lower: float, uppe
     return Attempt(name, settings.tol, outcome.status, outcome.iterations, outcome.seconds, lower, upper)
 
 
-def _plan(problem: Problem, name: str) -> Iterator[tuple[Problem, str, float]]:
+def _plan(problem: Problem, name: str, fixed: bool) -> Iterator[tuple[Problem, str, float]]:
     """What to run until the bracket closes: the form of the problem, the solver, and a factor on its tolerance."""
+    # On a large program the last digits cost most of the iterations, and the bracket seldom needs them.
+    loose = 100.0 if problem.graph.entries > _LOOSE_FIRST else 1.0
     if name != "auto":
-        steps = [(name, 1.0)]
+        steps = [(name, loose)] * (loose > 1 and name in ("clarabel", "ecos") and not fixed) + [(name, 1.0)]
     else:
-        first = [("clarabel", 1.0), ("newton", 1.0)]
+        first = [("clarabel", loose), ("newton", 1.0)]
         steps = first[::-1] if problem.graph.entries > NEWTON_FIRST else first
         steps += [("clarabel", 1e-3), ("ecos", 1e-2), ("scs", 1e-1)]
     unclipped = replace(problem, clips=False)
@@ -96,7 +99,8 @@ def _plan(problem: Problem, name: str) -> Iterator[tuple[Problem, str, float]]:
 
 def _close(judge: Judge, flow: Flow, name: str, settings: Settings) -> list[Attempt]:
     problem, attempts, programs = judge.problem, list[Attempt](), dict[Problem, Program]()
-    for form, solver, factor in _plan(problem, name) if len(problem.graph) else ():
+    fixed = bool(settings.max_iterations or settings.options)  # the user asked for one particular run
+    for form, solver, factor in _plan(problem, name, fixed) if len(problem.graph) else ():
         if settings.deadline.passed or judge.closed(settings.tol):
             break
         tighter = replace(settings, tol=settings.tol * factor)

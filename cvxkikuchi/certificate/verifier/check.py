@@ -29,6 +29,8 @@ def check(statement: Statement, document: dict[str, Any]) -> tuple[float, float,
         return -math.inf, -math.inf, True, "proved: Z = 0"
     if regions is None or regions.empty:
         raise Rejected("Z = 0, which the certificate denies")
+    distinct = len(set(map(frozenset, regions.scopes))) == len(regions.scopes)
+    require(distinct or kind == "log_z", "a region is listed twice")
     if "branching" in document:
         upper = branching_bound(regions, document["branching"])
     else:
