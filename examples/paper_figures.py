@@ -35,8 +35,9 @@ def figures(out, workers, step):
         for axes in ([single], double.subplots(2, sharex=True)):
             ck.plots.sweep_curve(study, axes)
             axes[0].set_title(title)
+    handles = {line.get_label(): line for axes in first.axes for line in axes.lines}
     for number, figure in enumerate((first, second), 1):
-        figure.legend(*first.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+        figure.legend(handles.values(), handles.keys(), loc="outside lower center", ncols=4)
         figure.savefig(out / f"paper-figure-{number}.png", dpi=90)
 
 

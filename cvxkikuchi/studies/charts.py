@@ -42,7 +42,10 @@ def sweep_curve(study: Sweep, axes: Sequence[Any] | None = None) -> Any:
     if study.log_z is not None:
         top.axhline(study.log_z, color=GREEN, linewidth=1, label="exact log Z")
     if study.rho_star is not None:
-        top.plot(study.rho_star, study.log_z, "*", color="black", markersize=9, label="ρ*", zorder=4)
+        face, label = ("black", "ρ*") if study.rho_star_certified else ("white", "ρ*, estimated")
+        top.plot(
+            study.rho_star, study.log_z, "*", color="black", markerfacecolor=face, markersize=10, label=label, zorder=4
+        )
     for panel, name in zip(panels, ("B", "final log10 Δ"), strict=False):
         panel.set_ylabel(name)
     panels[-1].set_xlabel("ρ")
