@@ -143,7 +143,9 @@ def parse_document(text: str, name: str, kind: str, version: int) -> dict[str, A
         raise InputError(f"{name} is truncated or is not JSON ({error}); save it again") from error
     if not isinstance(document, dict) or document.get("format") != f"cvxkikuchi-{kind}":
         raise InputError(f'{name} is not a {kind} file: it lacks "format": "cvxkikuchi-{kind}"')
-    if document.get("version") != version:
+    if type(document.get("version")) is not int:
+        raise InputError(f'{name} needs a whole number as its "version"; save it again')
+    if document["version"] != version:
         found = brief(document.get("version"))
         raise InputError(f"{name} has format version {found} and this release reads {version}; upgrade cvxkikuchi")
     return document

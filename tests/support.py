@@ -21,7 +21,8 @@ DATA = Path(os.environ.get("CVXKIKUCHI_DATA", ROOT.parent / "shared" / "data"))
 needs_data = pytest.mark.skipif(
     not DATA.is_dir(), reason="the public models are absent; set CVXKIKUCHI_DATA to their folder"
 )
-UAI = "Grids_11 Grids_12 Grids_15 Segmentation_11 DBN_11 CSP_12 Promedus_11 Pedigree_11 linkage_16 ObjectDetection_11 Alchemy_11".split()  # noqa: SIM905
+UAI = ["Grids_11", "Grids_12", "Grids_15", "Segmentation_11", "DBN_11", "CSP_12", "Promedus_11", "Pedigree_11"]
+UAI += ["linkage_16", "ObjectDetection_11", "Alchemy_11"]
 GRAPHS = {"K5": nx.complete_graph(5), "K15": nx.complete_graph(15), "T9": ck.torus(3), "T25": ck.torus(5)}
 seeds = st.integers(0, 2**32 - 1)
 

@@ -80,6 +80,11 @@ def test_both_dialects_of_evidence(file, evidence):
     assert ck.read(file(UAI), file(evidence, "e")).evidence == {1: 2}
 
 
+def test_an_empty_evidence_file_is_a_warning(file):
+    with pytest.warns(ck.KikuchiWarning, match="empty"):
+        assert ck.read(file(UAI), file("", "e")).evidence == {}
+
+
 def test_extra_numbers_are_a_warning(file):
     with pytest.warns(ck.KikuchiWarning, match="extra"):
         assert ck.exact(ck.read(file(UAI + "7 8"))).log_z == pytest.approx(math.log(128.5))

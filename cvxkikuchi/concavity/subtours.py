@@ -95,7 +95,7 @@ class _Peeler:
     def _augment(
         self, start: int, amount: int, least: int, barred: set[int], touched: set[int]
     ) -> tuple[int, list[int]]:
-        """Serve `start` along one shortest path wider than `least`; if there is none, return the variables within reach."""
+        """Serve `start` along a shortest path wider than `least`; failing that, return the variables within reach."""
         flow, factor, spare, variable = self.flow, self.factor, self.spare, self.variable
         came_by, queue = {start: (-1, -1)}, [start]
         for u in queue:

@@ -21,7 +21,7 @@ class Transport:
 def transport(demand: Array, supply: Array, taker: Array, giver: Array) -> Transport:
     """Serve integer demands from integer supplies along uncapacitated, distinct arcs.
 
-    Each arc in use and each giver with something left costs the conic program cones, so refinement avoids adding either.
+    Each arc in use and each giver with something left costs the conic program cones, so refinement adds neither.
     """
     flow, everywhere = np.zeros(len(taker), dtype=np.int64), np.ones(len(taker), dtype=bool)
     coarsest = max(int(demand.max(initial=0)).bit_length() - _BITS, 0)

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Mapping
 from graphlib import CycleError, TopologicalSorter
 
 from .._arrays import Array, ranges
-from .._errors import InputError, brief
+from .._errors import InputError, brief, warn
 from .._files import PathLike, write_file
 from .._limits import enforce
 from ..model.factors import Factors
@@ -56,6 +56,7 @@ def apply_evidence(model: Model, text: str, name: str) -> Model:
     """Evidence is `n v x v x ...`, in older files after a count of samples. Variables go by position."""
     tokens = Tokens(without_comments(text), name)
     if not tokens.words:
+        warn(f"{name} is empty, so nothing is observed; write 0 in it if that is meant")
         return model
     _skip_sample_count(tokens, without_comments(text))
     cards, observed = model._factors.cards, dict[int, int]()

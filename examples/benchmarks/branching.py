@@ -34,9 +34,10 @@ if __name__ == "__main__":
     ]:
         for kind in KINDS:
             counts = [boxes(ck.random_ising(graph, kind, seed), rho, tol) for seed in range(arguments.seeds)]
+            worst = max(a / b for a, b in counts)
             ours, plain = map(sum, zip(*counts, strict=True))
             print(
-                f"| {name} {kind} | {rho} | {ours} | {plain} | {ours / plain:.2f} | {max(a / b for a, b in counts):.2f} |",
+                f"| {name} {kind} | {rho} | {ours} | {plain} | {ours / plain:.2f} | {worst:.2f} |",
                 flush=True,
             )
     print("\n| Model at ρ = 1, tol 1e-4 | status | relative gap | boxes | seconds |\n" + "|---" * 5 + "|")

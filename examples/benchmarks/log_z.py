@@ -41,6 +41,10 @@ def checked(model, size, seconds):
     return found, seconds
 
 
+def line(*cells):
+    return "| " + " | ".join(f"{cell:.3f}" if isinstance(cell, float) else str(cell) for cell in cells) + " |"
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
@@ -50,25 +54,23 @@ if __name__ == "__main__":
     parser.add_argument("--time-limit", type=float, default=60, help="at equal size")
     parser.add_argument("--equal-time", type=float, default=10)
     arguments, ratios, later = parser.parse_args(), [], []
+    peer = arguments.merlin.resolve()
     print(
         "| Model | K | log Z | lower - log Z | upper - log Z | seconds | Merlin - log Z | ratio |\n" + "|---" * 8 + "|"
     )
     for row in csv.DictReader((arguments.folder / "reference.csv").read_text().splitlines()):
-        path, size, log_z = (arguments.folder / f"{row['model']}.uai").resolve(), int(row["size"]), float(row["log_z"])
-        model, peer = ck.read(path, f"{path}.evid"), merlin(arguments.merlin.resolve(), path, size, 600) - log_z
+        name, size, log_z = row["model"], int(row["size"]), float(row["log_z"])
+        path = (arguments.folder / f"{name}.uai").resolve()
+        model, theirs = ck.read(path, f"{path}.evid"), merlin(peer, path, size, 600) - log_z
         ours, seconds = checked(model, size, arguments.time_limit)
-        ratios.append((ours.upper - log_z) / peer)
+        ratios.append((ours.upper - log_z) / theirs)
         print(
-            f"| {row['model']} | {size} | {log_z:.3f} | {ours.lower - log_z:.3f} | {ours.upper - log_z:.3f} | {seconds:.0f} | {peer:.3f} | {ratios[-1]:.3f} |",
+            line(name, size, log_z, ours.lower - log_z, ours.upper - log_z, round(seconds), theirs, ratios[-1]),
             flush=True,
         )
-        ours, (upper, size) = (
-            checked(model, None, arguments.equal_time)[0],
-            best_merlin(arguments.merlin.resolve(), path, size, arguments.equal_time),
-        )
-        later.append(
-            f"| {row['model']} | {ours.size} | {ours.lower - log_z:.3f} | {ours.upper - log_z:.3f} | {size} | {upper - log_z:.3f} |"
-        )
+        ours = checked(model, None, arguments.equal_time)[0]
+        upper, size = best_merlin(peer, path, size, arguments.equal_time)
+        later.append(line(name, ours.size, ours.lower - log_z, ours.upper - log_z, size, upper - log_z))
     print(f"\ngeometric mean {statistics.geometric_mean(ratios):.3f}, worst {max(ratios):.3f}\n")
     print(
         "| Model | our K | lower - log Z | upper - log Z | Merlin's K | Merlin - log Z |\n" + "|---" * 6 + "|",

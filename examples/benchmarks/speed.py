@@ -49,9 +49,8 @@ def ratios(arguments):
     print(f"all but the solver / the solver: {best['seconds'] / best['solve_time'] - 1:.3f}")
     for name, seconds in isolated(partial(workloads.concavity_tools, 100)).items():
         print(f"{name} / conic solve: {seconds / best['seconds']:.3f}")
-    print(
-        f"20×20, per-region / conic: {run(small, 'per-region', limit=60)['seconds'] / run(small, 'clarabel')['seconds']:.0f}"
-    )
+    naive, flat = run(small, "per-region", limit=60), run(small, "clarabel")
+    print(f"20×20, per-region / conic: {naive['seconds'] / flat['seconds']:.0f}")
     if arguments.verify:
         print(f"export and verify / solve: {isolated(partial(workloads.verifying, arguments.verify)):.2f}")
 
