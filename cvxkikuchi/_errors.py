@@ -55,7 +55,8 @@ def listing(items: Sequence[object], shown: int = 6) -> str:
 
 
 def real(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not (value <= 1e300 and -value <= 1e300):
+    number: Any = value if isinstance(value, numbers.Real) and not isinstance(value, bool) else math.nan
+    if not abs(number) <= 1e300:
         raise InputError(f"{name} must be a finite number, not {brief(value)}")
     if not low <= float(value) <= high:
         wanted = f"at least {low:g}" if high == math.inf else f"between {low:g} and {high:g}"

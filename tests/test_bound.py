@@ -45,10 +45,8 @@ def test_both_ends_are_valid_on_dense_models_with_zeros(seed):
 def test_the_ends_meet_once_the_size_exceeds_the_treewidth(seed):
     model = random_model(seed, most=7)
     graph = nx.Graph([(u, v) for scope, _ in model.factors for u in scope for v in scope if u < v])
-    found, (log_z, marginals) = (
-        ck.bound_log_z(model, max(nx.approximation.treewidth_min_fill_in(graph)[0], 0) + 1),
-        enumerated(model),
-    )
+    found = ck.bound_log_z(model, max(nx.approximation.treewidth_min_fill_in(graph)[0], 0) + 1)
+    (log_z, marginals) = enumerated(model)
     check(model, found, log_z)
     assert found.gap < 1e-9
     assert_marginals(found.marginals, marginals, 1e-9)

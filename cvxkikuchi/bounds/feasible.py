@@ -34,10 +34,8 @@ def feasible_states(model: Model, guide: Array, seconds: float, rng: np.random.G
     alive, singles = np.isfinite(reduced.logs[runs(reduced.offsets, hard)]), Scopes.of_rows(scopes.variables[:, None])
     # Each factor with zeros has a table over its possible entries, which sums to each of its variables' indicators.
     rows = entry_map(scopes.take(scopes.owner), singles, cards, offsets_of(cards[scopes.variables])[:-1])
-    columns, state = (
-        runs(offsets_of(scopes.table_sizes(cards)), scopes.owner),
-        runs(offsets_of(cards), scopes.variables),
-    )
+    columns = runs(offsets_of(scopes.table_sizes(cards)), scopes.owner)
+    state = runs(offsets_of(cards), scopes.variables)
     tables = sparse.csr_matrix((np.ones(len(rows)), (rows, columns)), (len(state), len(alive)))[:, alive]
     indicators = sparse.csr_matrix((np.ones(len(state)), (np.arange(len(state)), state)), (len(state), len(guide)))
     one_each = sparse.csr_matrix((np.ones(len(guide)), np.arange(len(guide)), offsets_of(cards)))

@@ -30,10 +30,8 @@ class Matching:
         plan.scopes.table_sizes(reduced.cards)
         ordinary = np.abs(reduced.logs[reduced.logs > -1e5])
         # Any finite stand-in for a zero gives a dual point, which is then judged on the true potentials.
-        tables, scopes = (
-            reduced.tables(np.maximum(reduced.logs, -20 * ordinary.max(initial=0) - 200)),
-            reduced.scopes.tuples(),
-        )
+        tables = reduced.tables(np.maximum(reduced.logs, -20 * ordinary.max(initial=0) - 200))
+        scopes = reduced.scopes.tuples()
         self._own = {mini: np.zeros(reduced.cards[list(mini.scope)]) for mini in plan}
         for mini, own in self._own.items():
             for f in mini.factors:

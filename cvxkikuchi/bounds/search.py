@@ -56,14 +56,12 @@ class _Search:
     def __init__(
         self, parts: Split, size: int, deadline: Deadline, progress: Progress, rng: np.random.Generator
     ) -> None:
-        self.parts, self.model, self.size, self.deadline, self.progress, self.rng = (
-            parts,
-            parts.rest,
-            size,
-            deadline,
-            progress,
-            rng,
-        )
+        self.parts = parts
+        self.model = parts.rest
+        self.size = size
+        self.deadline = deadline
+        self.progress = progress
+        self.rng = rng
         self.low: LowerProof | None = None
         self.history: list[tuple[float, float, float]] = []
         self.plans = plans(self.model, size, rng)

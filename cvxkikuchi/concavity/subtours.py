@@ -60,17 +60,13 @@ class _Peeler:
     def __init__(self, factors: Scopes, weights: Array, start: Array, count: int) -> None:
         spare = weights.copy()
         np.subtract.at(spare, factors.owner, start)
-        pairs, offsets = (
-            np.argsort(factors.variables, kind="stable").tolist(),
-            offsets_of(np.bincount(factors.variables, minlength=count)).tolist(),
-        )
+        pairs = np.argsort(factors.variables, kind="stable").tolist()
+        offsets = offsets_of(np.bincount(factors.variables, minlength=count)).tolist()
         self.pairs_of = [pairs[offsets[v] : offsets[v + 1]] for v in range(count)]
         self.start, self.flow, self.spare = start, start.tolist(), spare.tolist()
-        self.factor, self.variable, self.offsets = (
-            factors.owner.tolist(),
-            factors.variables.tolist(),
-            factors.offsets.tolist(),
-        )
+        self.factor = factors.owner.tolist()
+        self.variable = factors.variables.tolist()
+        self.offsets = factors.offsets.tolist()
 
     def run(self, order: list[int]) -> Peeling:
         flow, changes = self.flow, []

@@ -116,11 +116,9 @@ class Program:
         graph, arcs = self._problem.graph, self._flow.arcs
         if self._tau.value is None:
             return None, None
-        tau, multipliers, conditionals = (
-            np.zeros(graph.entries),
-            np.zeros(graph.arcs.rows),
-            np.zeros(len(arcs.pair_row)),
-        )
+        tau = np.zeros(graph.entries)
+        multipliers = np.zeros(graph.arcs.rows)
+        conditionals = np.zeros(len(arcs.pair_row))
         tau[self._problem.alive] = self._tau.value
         if any(rule is not None and rule.dual_variables[0].value is None for rule in (self._consistency, self._cones)):
             return tau, None

@@ -78,20 +78,16 @@ def compare(
     `models` are models, paths, or a mapping from names to models. "propagate" among the solvers is message passing.
     `scheduler` is a Dask address or client. The same call resumes an unfinished study.
     """
-    named, weighted, limit, seed = (
-        _models(models),
-        _weights(weights),
-        positive("time_limit", time_limit),
-        whole("seed", seed),
-    )
+    named = _models(models)
+    weighted = _weights(weights)
+    limit = positive("time_limit", time_limit)
+    seed = whole("seed", seed)
     chosen = (
         name if name == "propagate" else solver_name(name)
         for name in listed("solvers", _SOLVERS if solvers is None else solvers)
     )
-    names, accuracies = (
-        list(dict.fromkeys(chosen)),
-        list(dict.fromkeys(positive("tol", tol) for tol in listed("tols", tols))),
-    )
+    names = list(dict.fromkeys(chosen))
+    accuracies = list(dict.fromkeys(positive("tol", tol) for tol in listed("tols", tols)))
     settings = {
         "kind": "compare",
         "models": [[name, fingerprint(model)] for name, model in named.items()],

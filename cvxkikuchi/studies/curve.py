@@ -73,11 +73,9 @@ def stationary_points(model: Model, rhos: Sequence[float], starts: int, iteratio
                 * copies
                 / max(rows, 1)
             )
-            state, change, count = (
-                np.where(moving[owner], after, state),
-                np.where(moving, moved, change),
-                count + moving,
-            )
+            state = np.where(moving[owner], after, state)
+            change = np.where(moving, moved, change)
+            count = count + moving
             moving &= change >= _THRESHOLD
         log_tau = update.beliefs(state)
         residual = inconsistency(update.arcs, log_tau).reshape(copies, -1).max(axis=1, initial=0.0)

@@ -24,11 +24,9 @@ def _regions(weights: Weights, axes: Any, marked: Iterable[int] = ()) -> tuple[A
     if len(weights) > _LEGIBLE_REGIONS:
         raise InputError(f"{len(weights)} regions would not be legible; draw at most {_LEGIBLE_REGIONS}")
     child, parent = hasse(*containment(weights._scopes, weights._scopes, strict=True), len(weights))
-    level, places, violated = (
-        np.unique(weights._scopes.arity, return_inverse=True)[1],
-        np.zeros((len(weights), 2)),
-        set(marked),
-    )
+    level = np.unique(weights._scopes.arity, return_inverse=True)[1]
+    places = np.zeros((len(weights), 2))
+    violated = set(marked)
     widths = np.bincount(level, minlength=1)
     axes = axes_or_new(axes, max(5, 0.8 * widths.max()), 1.2 + 1.3 * len(widths))
     for height, width in enumerate(widths):
