@@ -167,7 +167,7 @@ class _Search:
             node = halves[1 - side]
         return node
 
-    def _branch(self, node: _Node, dual: BoxDual, point: Array) -> None:
+    def _branch(self, node: _Node, dual: BoxDual, point: Array, again: bool = True) -> None:
         box = node.box
         error = dual.raised ** (1.0 if self.plain else 0.6) * (
             secant_gaps(box, point) + 1e-3 * secant_gaps(box, box.mean(axis=0))
@@ -180,7 +180,17 @@ class _Search:
         # In the angle arcsin √p, equal widths have equal secant gaps.
         wanted = box[:, k].mean() if self.plain else np.sin(np.arcsin(np.sqrt(box[:, k])).mean()) ** 2
         for child in self._cut(node, k, float(np.clip(on_grid(wanted), box[0, k] + GRID, box[1, k] - GRID))):
-            self._wait(child)
+            # A half that holds the solution and keeps much of its error would only be split again, so spare its solve.
+            inside = ((child.box[0] <= point) & (point <= child.box[1])).all()
+            if (
+                again
+                and inside
+                and not self.plain
+                and dual.raised @ secant_gaps(child.box, point) > 0.6 * (node.bound - self.target)
+            ):
+                self._branch(child, dual, point, again=False)
+            else:
+                self._wait(child)
 
     def nodes(self) -> list[_Node]:
         """In preorder."""
