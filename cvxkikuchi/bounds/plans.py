@@ -12,11 +12,11 @@ from ..weights.partition import Partition, partition
 
 ENTRY_BUDGET = 2**19
 _LARGEST_SIZE = 20
-_SCORED_FACTORS = 20_000  # beyond this, scoring costs more time than it wins
+_SCORED_FACTORS = 200  # for each second of the time limit; beyond this, scoring costs more than it wins
 _MIN_FILL_VARIABLES = 5000
 
 
-def plans(model: Model, size: int, rng: np.random.Generator) -> Iterator[Partition]:
+def plans(model: Model, size: int, rng: np.random.Generator, seconds: float) -> Iterator[Partition]:
     """An endless supply. Most orders follow the mini-buckets themselves; the others ignore the splitting."""
     reduced = model._reduced
     graph, small = adjacency(reduced.scopes, len(reduced.cards)), len(reduced.cards) <= _MIN_FILL_VARIABLES
@@ -29,7 +29,7 @@ def plans(model: Model, size: int, rng: np.random.Generator) -> Iterator[Partiti
                 else min_fill(graph, reduced.cards, rng.random(len(reduced.cards)), 64)
             )
         listed = None if order is None else order.variables.tolist()
-        yield partition(reduced, size, listed, len(reduced.scopes) <= _SCORED_FACTORS, rng)
+        yield partition(reduced, size, listed, len(reduced.scopes) <= _SCORED_FACTORS * np.clip(seconds, 5, 600), rng)
 
 
 def _largest(model: Model, most: int, affordable: Callable[[Array], bool]) -> int:
@@ -43,7 +43,8 @@ def _largest(model: Model, most: int, affordable: Callable[[Array], bool]) -> in
 
 
 def budget_size(model: Model) -> int:
-    most = min(_LARGEST_SIZE, len(model._reduced.free))
+    count = len(model._reduced.free)
+    most = min(_LARGEST_SIZE, count, (8 * ENTRY_BUDGET // max(count, 1)).bit_length())
     return max(_largest(model, most, lambda sizes: bool(sizes.sum() <= ENTRY_BUDGET)), 2)
 
 

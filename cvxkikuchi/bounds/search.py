@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,6 +20,7 @@ from ..model.model import Model, as_model
 from ..regions.problem import build_problem
 from ..solvers.outcome import Deadline, Progress, silent
 from ..weights.minibuckets import chain_weights
+from ..weights.partition import Partition
 from .components import Split, split
 from .feasible import feasible_states
 from .matching import Matching
@@ -64,7 +65,7 @@ class _Search:
         self.rng = rng
         self.low: LowerProof | None = None
         self.history: list[tuple[float, float, float]] = []
-        self.plans = plans(self.model, size, rng)
+        self.plans = self._plans(size)
         self.matching = Matching(self.model, next(self.plans))
         self.matching.forward(1.0)
         self.high, self.singles = self.matching.proof(), self.matching.backward()
@@ -83,6 +84,9 @@ class _Search:
     @property
     def closed(self) -> bool:
         return self.ends[1] == -math.inf or closed(*self.ends, 1e-8)
+
+    def _plans(self, size: int) -> Iterator[Partition]:
+        return plans(self.model, size, self.rng, self.deadline.seconds)
 
     def _record(self) -> None:
         self.history.append((self.deadline.elapsed, *self.ends))
@@ -108,11 +112,12 @@ class _Search:
             if best < self.high.upper:
                 self.offer_upper(self.matching.proof(), singles)
             idle = 0 if self.high.upper < before - _STALL * self.width else idle + 1
-            if not deadline.passed:
-                self.matching = Matching(self.model, next(self.plans))
+            if deadline.remaining < deadline.elapsed / 3:
+                return
+            self.matching = Matching(self.model, next(self.plans))
 
     def raise_lower(self, share: float) -> None:
-        """Restarts: plain mean field once, then new blocks each time, from the pseudomarginals or the best q so far."""
+        """Restarts with new blocks each time (once, plain mean field), from the pseudomarginals or the best q so far."""
         deadline, cards = self._share(share), self.model._reduced.cards
         hard, idle, best = not np.isfinite(self.model._reduced.logs).all(), 0, None
         for attempt in itertools.count():
@@ -120,13 +125,13 @@ class _Search:
                 return
             guide = self.singles if best is None or attempt % 3 == 0 else best
             start = np.split(guide, offsets_of(cards)[1:-1])
-            if hard or attempt % 2:
+            if hard or attempt % 2 == 0:
                 seconds = (self.deadline.remaining / 2) if self.low is None else deadline.remaining
                 states = feasible_states(self.model, guide, min(seconds, 600), self.rng)
                 if states is None:
                     return self._seek_emptiness() if self.low is None else None
                 start = [np.eye(1, n, x)[0] for n, x in zip(cards, states, strict=True)]
-            field = MeanField(self.model, blocks(self.model, self.size if attempt else 1, self.rng), start)
+            field = MeanField(self.model, blocks(self.model, 1 if attempt == 3 else self.size, self.rng), start)
             found = field.ascend(_STALL * self.width / 5, lambda: deadline.passed)
             idle = idle + 1 if self.low is not None and found.lower < self.low.lower + _STALL * self.width else 0
             if self.low is None or found.lower > self.low.lower:
@@ -136,14 +141,14 @@ class _Search:
     def _seek_emptiness(self) -> None:
         if self.deadline.passed or not (size := newton_size(self.model, self.size, self.deadline.remaining)):
             return
-        chain = next(plans(self.model, size, self.rng)).chain()
+        chain = next(self._plans(size)).chain()
         problem = build_problem(self.model, chain_weights(self.model, [chain], self.model._reduced.scopes))
         ray = self.high.dual if problem.emptied else Repairer(problem).point_or_proof
         if isinstance(ray, Dual):
             self.offer_upper(UpperProof(-math.inf, problem, ray, self.high.entropy), self.singles)
 
     def tighten(self, size: int, share: float) -> None:
-        chains, uppers = (plan.chain() for plan in plans(self.model, size, self.rng)), [math.inf]
+        chains, uppers = (plan.chain() for plan in self._plans(size)), [math.inf]
         for solved in tighten(self.model, size, chains, lambda: 3e-4 * self.width, self._share(share), self.rng):
             self.offer_upper(solved.proof, solved.proof.problem.variable_tables(solved.tau))
             uppers.append(min(uppers[-1], solved.proof.upper))

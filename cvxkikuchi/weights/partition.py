@@ -2,7 +2,7 @@
 
 import heapq
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -77,11 +77,10 @@ def partition(
     order: Sequence[int] | None = None,
     scored: bool = False,
     rng: np.random.Generator | None = None,
-    tick: Callable[[], None] = lambda: None,
 ) -> Partition:
     """Without an order, the variable with the fewest remaining neighbours goes next, with ties broken by `rng`.
 
-    `scored` merges first the tables that lose most by being kept apart. `tick` may raise, to give up.
+    `scored` merges first the tables that lose most by being kept apart.
     """
     free, cards = reduced.free.tolist(), reduced.cards
     tables = reduced.tables(np.maximum(reduced.logs, -1e4)) if scored else [None] * len(reduced.scopes)
@@ -92,7 +91,6 @@ def partition(
             holding[v][item] = None
     buckets = []
     for v in _fewest_neighbours(holding, rng) if order is None else (v for v in order if v in holding):
-        tick()
         items = list(holding.pop(v)) or [_Item(MiniBucket((v,)), np.zeros(cards[v]) if scored else None)]
         for item in items:
             for u in item.mini.scope:
