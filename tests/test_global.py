@@ -32,6 +32,10 @@ def test_paper_models_close_and_no_stationary_point_is_higher(graph, rho, tol, k
         assert result.upper <= ck.exact(model).log_z
 
 
+def test_a_sliver_left_by_shrinking_is_solved_before_it_is_given_up():
+    assert certified(ck.random_ising(GRAPHS["K5"], "mixed", 4), 1, 1e-5).status == "optimal"
+
+
 @settings(max_examples=10)
 @given(seeds)
 def test_a_dense_search_agrees_on_one_edge(seed):

@@ -11,10 +11,11 @@ from ..model.scopes import Scopes, smallest_container
 from ..regions.weights import Chain
 from ..solvers.outcome import Deadline
 from .cycles import covering, frustrated_cycles
+from .greedy_order import greedy_order
 from .mixture import Mixture
 from .reweighting import Solved, conic_weights, newton_descent
 
-_CHAINS = 5
+_CHAINS = 8
 _IDLE = 0.02  # a smaller weight is dropped
 _SLACK = 1e-3  # a weightless region under less pressure is dropped
 _CONIC_ENTRIES = 2000
@@ -43,8 +44,11 @@ def tighten(
         used = group_sum(mixture.cluster, mixture.weights, len(graph))
         kept = graph.scopes.take(graph.is_top & ((used > _IDLE) | (solved.pressure > _SLACK)))
         cuts = _cuts(mixture, solved.tau, size, int(room * (20 + graph.is_top.sum() / 2)), rng)
-        mixed = sorted(mixed, key=lambda chain: -chain.share)[: _CHAINS - 1]
+        mixed = sorted(mixed, key=lambda chain: -chain.share)[: _CHAINS - 2]
         mixed = [_renewed(mixture, chain, solved.tau) for chain in mixed if chain.share > _IDLE]
+        order = greedy_order(graph, solved.tau, rng)
+        terms = mixture.best_terms(solved.tau, order)
+        mixed.append(Chain(order, terms, np.ones(len(terms)), 0.2))
         if room > 0.25 or not len(cuts):
             fresh = next(chains)
             mixed.append(replace(fresh, share=0.4))

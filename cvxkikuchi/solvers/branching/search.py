@@ -39,6 +39,7 @@ class _Node:
     box: Array
     dual: BoxDual
     bound: float
+    solved: bool = False
     split: tuple[int, float, "_Node", "_Node"] | None = None
 
 
@@ -132,6 +133,7 @@ class _Search:
             self.solved += len(batch)
             self._offer(points)
             for node, dual, point in zip(batch, duals, points[:, self.boxes.entries], strict=False):
+                node.solved = True
                 if (bound := dual.bound(node.box)) < node.bound:
                     node.dual, node.bound = dual, bound
                 if math.isfinite(bound):
@@ -176,7 +178,9 @@ class _Search:
             np.argmax(np.where(box[1] - box[0] > 4 * GRID, error + self.boxes.per_region(error)[self.boxes.owner], -1))
         )
         if error[k] < 1e-4 * self.accuracy / len(error) or box[1, k] - box[0, k] <= 4 * GRID:
-            return  # the relaxation is tight, so only the solver's accuracy is left
+            if not node.solved:  # otherwise only the solver's accuracy is left, and the box stays a leaf
+                self._wait(node)
+            return
         # In the angle arcsin √p, equal widths have equal secant gaps.
         wanted = box[:, k].mean() if self.plain else np.sin(np.arcsin(np.sqrt(box[:, k])).mean()) ** 2
         for child in self._cut(node, k, float(np.clip(on_grid(wanted), box[0, k] + GRID, box[1, k] - GRID))):
