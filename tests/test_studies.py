@@ -59,6 +59,11 @@ def test_a_claim_that_the_bracket_does_not_confirm_is_counted(monkeypatch):
     assert (row["solver_status"], row["status"], row["false_claim"]) == ("optimal", "inaccurate", True)
 
 
+def test_a_stationary_point_is_no_false_claim():
+    (row,) = measure(MODEL, "bethe", "propagate", 1e-6, 60, 0)
+    assert (row["solver_status"], row["status"], row["false_claim"]) == ("converged", "inaccurate", False)
+
+
 def test_a_killed_study_resumes_on_two_processes_without_repeating(serial, tmp_path):
     path, study = serial
     words = [
@@ -154,6 +159,11 @@ def test_sweep_marks_the_thresholds_and_finds_the_crossing(tmp_path):
         assert max(run["value"] for run in runs if run["status"] == "converged") == pytest.approx(
             certified["value"], abs=1e-4
         )
+
+
+def test_a_sweep_of_independent_variables_is_flat(tmp_path):
+    study = ck.sweep(ck.Model([2, 3]), tmp_path, [1.5], starts=2)
+    assert [row["value"] for row in study.rows] == pytest.approx([math.log(6)] * 2)
 
 
 def test_a_missing_extra_says_how_to_install_it(monkeypatch, tmp_path):

@@ -117,7 +117,7 @@ class _Search:
             self.matching = Matching(self.model, next(self.plans))
 
     def raise_lower(self, share: float) -> None:
-        """Restarts with new blocks each time (once, plain mean field), from the pseudomarginals or the best q so far."""
+        """Restarts with new blocks (once, plain mean field), from the pseudomarginals or the best q so far."""
         deadline, cards = self._share(share), self.model._reduced.cards
         hard, idle, best = not np.isfinite(self.model._reduced.logs).all(), 0, None
         for attempt in itertools.count():

@@ -2,8 +2,8 @@
 
 import argparse
 from collections.abc import Callable
-from importlib import metadata
 
+from .._versions import installed_version
 from . import commands
 
 _WEIGHTS = "trw (default), tree, cycle, bethe, kikuchi, minibucket:K, nearest:W, a number, or a saved file"
@@ -17,7 +17,7 @@ def parser() -> argparse.ArgumentParser:
         epilog="Exit 0: answered. Exit 1: tolerance missed, check failed or certificate rejected. Exit 2: bad input.",
         allow_abbrev=False,
     )
-    top.add_argument("--version", action="version", version=metadata.version("cvxkikuchi"))
+    top.add_argument("--version", action="version", version=installed_version("cvxkikuchi"))
     subparsers = top.add_subparsers(required=True, metavar="COMMAND")
 
     def command(run: Callable[[argparse.Namespace], int], summary: str, many: bool = False) -> Callable[..., object]:

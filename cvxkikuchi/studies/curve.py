@@ -69,7 +69,7 @@ def stationary_points(model: Model, rhos: Sequence[float], starts: int, iteratio
         while moving.any() and count.max() < iterations:
             after = update.sweep(state, _DAMPING)
             moved = (
-                np.abs(np.exp(after[:rows]) - np.exp(state[:rows])).reshape(copies, -1).sum(axis=1)
+                np.abs(np.exp(after[:rows]) - np.exp(state[:rows])).reshape(copies, rows // copies).sum(axis=1)
                 * copies
                 / max(rows, 1)
             )
@@ -78,7 +78,7 @@ def stationary_points(model: Model, rhos: Sequence[float], starts: int, iteratio
             count = count + moving
             moving &= change >= _THRESHOLD
         log_tau = update.beliefs(state)
-        residual = inconsistency(update.arcs, log_tau).reshape(copies, -1).max(axis=1, initial=0.0)
+        residual = inconsistency(update.arcs, log_tau).reshape(copies, rows // copies).max(axis=1, initial=0.0)
     tau = finite(np.exp(log_tau)).reshape(copies, -1) * ~problem.negligible
     values = problem.constant + tau @ problem.theta + (entr(tau) * weights[:, problem.graph.owner]).sum(axis=1)
     status = np.where(change < _THRESHOLD, np.where(residual < _CONSISTENT, "converged", "stalled"), "not_converged")

@@ -2,13 +2,13 @@
 
 import platform
 import time
-from importlib import metadata
 from typing import Any
 
 import numpy as np
 
 from .._arrays import finite
 from .._threads import single_threaded
+from .._versions import installed_version
 from ..certificate.bracket import Dual, stationary_dual
 from ..certificate.document import OptimumProof
 from ..concavity.hall import Hall, hall_flow, wired
@@ -22,7 +22,7 @@ from ..solvers.messages.regionwise import RegionwiseUpdate
 from ..solvers.outcome import Deadline
 from ..solvers.result import Attempt, Result
 from ..solvers.solve import solve
-from ..weights.shorthands import resolve
+from ..weights.shorthands import check_concavity, resolve
 from .folder import Row
 from .isolation import peak_memory_mb
 
@@ -31,7 +31,7 @@ _SWEEPS = 100_000
 
 
 def measure(model: Model, weights: Any, solver: str, tol: float, time_limit: float, seed: int) -> list[Row]:
-    if solver not in ("newton", "global", "propagate"):
+    if solver not in ("newton", "global", "propagate") or str(weights).lower().startswith("nearest"):
         conic.installed()  # importing CVXPY is no part of the set-up time
     if solver == "propagate":
         result = judged_propagation(model, weights, tol, time_limit, seed)
@@ -39,9 +39,12 @@ def measure(model: Model, weights: Any, solver: str, tol: float, time_limit: flo
         result = solve(model, weights, solver, tol, time_limit)
     names = "status solver_status lower upper gap iterations setup_time solve_time".split()  # noqa: SIM905
     row = {name: getattr(result, name) for name in names}
-    claimed = result.solver_status in ("optimal", "converged")
+    # Without concavity, message passing claims no more than a stationary point.
+    claimed = result.solver_status == "optimal" or (
+        result.solver_status == "converged" and bool(check_concavity(result.weights, model).concave)
+    )
     versions = " ".join(
-        [f"python={platform.python_version()}", *(f"{name}={metadata.version(name)}" for name in _PACKAGES)]
+        [f"python={platform.python_version()}", *(f"{name}={installed_version(name)}" for name in _PACKAGES)]
     )
     return [
         row
