@@ -66,7 +66,7 @@ def test_small_components_are_exact_beside_a_large_one():
 
 def test_tightening_beats_plain_minibuckets():
     model = ck.random_ising(GRAPHS["T25"])
-    found, log_z = ck.bound_log_z(model, 3, 3), ck.exact(model).log_z
+    found, log_z = ck.bound_log_z(model, 3, None), ck.exact(model).log_z
     assert found.upper - log_z < 0.6 * (ck.solve(model, "minibucket:3").upper - log_z)
     assert all(a[1] <= b[1] and a[2] >= b[2] for a, b in zip(found.history, found.history[1:], strict=False))
 
@@ -107,7 +107,7 @@ def test_a_frustrated_cycle_is_found_and_its_cover_cuts_it_off(size):
 
 def test_larger_regions_prove_an_odd_cycle_impossible():
     for size, upper in ((2, pytest.approx(math.log(2), abs=1e-2)), (3, -math.inf)):
-        found = ck.bound_log_z(odd_cycle_of_differences(5), size, 1)
+        found = ck.bound_log_z(odd_cycle_of_differences(5), size)
         assert (found.lower, found.upper) == (-math.inf, upper)
         check(odd_cycle_of_differences(5), found, -math.inf)
 

@@ -126,7 +126,7 @@ class _Search:
             guide = self.singles if best is None or attempt % 3 == 0 else best
             start = np.split(guide, offsets_of(cards)[1:-1])
             if hard or attempt % 2 == 0:
-                seconds = (self.deadline.remaining / 2) if self.low is None else deadline.remaining
+                seconds = max(self.deadline.remaining / 2, 3) if self.low is None else deadline.remaining
                 states = feasible_states(self.model, guide, min(seconds, 600), self.rng)
                 if states is None:
                     return self._seek_emptiness() if self.low is None else None
