@@ -11,12 +11,13 @@ from .._arrays import Array, finite, integers, logsumexp, offsets_of
 from ..certificate.bracket import Dual
 from ..concavity.hall import Hall, wired
 from ..concavity.overestimate import overestimate
+from ..model.elimination import aligned
 from ..model.model import Model
 from ..model.scopes import Scopes
 from ..regions.graph import RegionGraph
 from ..regions.problem import build_problem
 from ..regions.weights import Weights
-from ..weights.partition import MiniBucket, Partition, Scope, spread
+from ..weights.partition import MiniBucket, Partition, Scope
 from .proofs import UpperProof
 
 
@@ -35,7 +36,7 @@ class Matching:
         self._own = {mini: np.zeros(reduced.cards[list(mini.scope)]) for mini in plan}
         for mini, own in self._own.items():
             for f in mini.factors:
-                own += spread(tables[f], scopes[f], mini.scope)
+                own += aligned(tables[f], scopes[f], mini.scope)
         self._shared = {
             b[0].head: tuple(sorted(set(b[0].scope).intersection(*(m.scope for m in b)))) for b in plan.buckets
         }
@@ -47,9 +48,9 @@ class Matching:
         self._singles = np.ones(reduced.cards.sum())
 
     def _total(self, mini: MiniBucket) -> Array:
-        total = self._own[mini] + spread(self._shift[mini], self._shared[mini.head], mini.scope)
+        total = self._own[mini] + aligned(self._shift[mini], self._shared[mini.head], mini.scope)
         for child in mini.children:
-            total += spread(self._message[child], child.separator, mini.scope)
+            total += aligned(self._message[child], child.separator, mini.scope)
         return total
 
     def forward(self, rate: float) -> float:
@@ -67,7 +68,7 @@ class Matching:
     def _match(self, bucket: list[MiniBucket], rate: float) -> None:
         shared, weights, beliefs = self._shared[bucket[0].head], np.array([self._weight[mini] for mini in bucket]), []
         for mini, weight in zip(bucket, weights, strict=True):
-            back = spread(self._back[mini], mini.separator, mini.scope) if mini in self._back else 0.0
+            back = aligned(self._back[mini], mini.separator, mini.scope) if mini in self._back else 0.0
             beliefs.append(_summed((self._total(mini) + back) / weight, mini.scope, shared))
             beliefs[-1] = beliefs[-1] - beliefs[-1].max()
         mean = np.tensordot(weights, beliefs, 1)
@@ -78,7 +79,7 @@ class Matching:
             self._weight[mini] = float(new)
 
     def _conditional(self, mini: MiniBucket) -> Array:
-        message = spread(self._message[mini], mini.separator, mini.scope)
+        message = aligned(self._message[mini], mini.separator, mini.scope)
         return np.asarray((self._total(mini) - message) / self._weight[mini])
 
     def backward(self) -> Array:
@@ -86,7 +87,7 @@ class Matching:
         given, offsets = dict[MiniBucket, Array](), offsets_of(self._model._reduced.cards)
         for mini in reversed(list(self._plan)):
             conditional, marginal = self._conditional(mini), given.pop(mini, np.zeros(()))
-            belief = conditional + spread(marginal, mini.separator, mini.scope)
+            belief = conditional + aligned(marginal, mini.separator, mini.scope)
             self._entropy[mini] = float(entr(np.exp(belief)).sum() - entr(np.exp(marginal)).sum())
             self._singles[offsets[mini.head] : offsets[mini.head + 1]] = np.exp(
                 _summed(belief, mini.scope, (mini.head,))

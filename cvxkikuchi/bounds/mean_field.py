@@ -101,20 +101,20 @@ class MeanField:
             for f, part in (members[j] for j in tree.factors[k]):
                 self._parts[f][part] = summed_to(belief, cluster, part)
 
-    def sweep(self, first: int = 0) -> LowerProof:
+    def sweep(self) -> LowerProof:
         for b in range(len(self._trees)):
-            self._update((first + b) % len(self._trees))
+            self._update(b)
         terms = [self._constant, *self._entropy, *(float(self._expected(f, ())) for f in range(len(self._scopes)))]
         lower = math.fsum(terms) - 1e-12 * (math.fsum(map(abs, terms)) + len(terms))
         clusters = [cluster for tree in self._trees for cluster in reversed(tree.clusters)]
         return LowerProof(lower, clusters, [table for own in self._conditionals for table in own])
 
-    def ascend(self, accuracy: float, stop: Callable[[], bool], first: int = 0) -> LowerProof:
-        best = self.sweep(first)
+    def ascend(self, accuracy: float, stop: Callable[[], bool]) -> LowerProof:
+        best = self.sweep()
         for _ in range(_SWEEPS):
             if stop():
                 break
-            best, previous = self.sweep(first), best
+            best, previous = self.sweep(), best
             if best.lower <= previous.lower + accuracy:
                 break
         return best

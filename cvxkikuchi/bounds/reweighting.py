@@ -75,10 +75,8 @@ def conic_weights(mixture: Mixture, deadline: Deadline) -> bool:
     """Maximise ⟨θ, τ⟩ + t with t ≤ Σ_i h_oi and h_oi ≤ H(x_i | S_oik). Those rows' multipliers are the weights."""
     import cvxpy as cp
 
-    base, graph, nothing = mixture.base, mixture.graph, np.empty(0, dtype=np.int64)
-    program = Program(
-        base, Flow(Arcs(graph, nothing, nothing), np.empty(0), np.zeros(len(graph))), base.working_theta, 0.0
-    )
+    base, graph = mixture.base, mixture.graph
+    program = Program(base, Flow.without_entropy(graph), base.working_theta, 0.0)
     alone = mixture.separator == len(graph)
     arcs = Arcs(graph, np.where(alone, mixture.cluster, mixture.separator), mixture.cluster)
     pairs = np.flatnonzero(base.alive[arcs.pair_entry])

@@ -1,15 +1,15 @@
 """Moving a solver's τ into the local polytope, or proving that polytope empty."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from .._arrays import Array, finite, integers
+from .._arrays import Array, finite
 from .._errors import KikuchiError, TooLargeError
 from ..concavity.hall import Flow
 from ..concavity.separation import linear_program
-from ..regions.graph import Arcs
 from ..regions.kkt import KKTSystem
 from ..regions.moments import Moments
 from ..regions.problem import Problem
@@ -46,16 +46,22 @@ class Repairer:
         """A consistent point near τ, or None."""
         tau = np.clip(finite(tau), 0, 1)
         for k in range(len(self._supports)):
-            for share in (1e-30, 1e-30, 1e-6, 0.1):
-                support = self._supports[k]
+            for support, share in self._trials(k):
                 uniform = self.graph.normalised(support.astype(float))
                 repaired = self._project(self.graph.normalised(tau * support + share * uniform), support)
                 if repaired is not None:
                     return repaired
-                if k not in self._narrowed:
-                    self._narrowed.add(k)
-                    self._supports[k] = self._attainable(support)
         return None
+
+    def _trials(self, k: int) -> Iterator[tuple[Array, float]]:
+        """Supports and shares of the uniform point to try. A support's first failure narrows it, for good."""
+        yield self._supports[k], 1e-30
+        if k not in self._narrowed:
+            self._narrowed.add(k)
+            self._supports[k] = self._attainable(self._supports[k])
+            yield self._supports[k], 1e-30
+        for share in (1e-6, 0.1):
+            yield self._supports[k], share
 
     def _attainable(self, support: Array) -> Array:
         """Without the entries that are zero throughout the polytope though pruning keeps them, which stall projections.
@@ -123,8 +129,7 @@ class Repairer:
         cost = np.append(np.zeros(alive.sum()), np.ones(2 * rows))
         solved = linear_program(cost, A_eq=matrix, b_eq=np.append(np.zeros(rows), np.ones(len(graph))))
         nothing, zeros = np.empty(0), np.zeros(graph.entries)
-        no_flow = Flow(Arcs(graph, integers(), integers()), nothing, np.zeros(len(graph)))
-        ray = Dual(-solved.eqlin.marginals[:rows], no_flow, nothing, nothing)
+        ray = Dual(-solved.eqlin.marginals[:rows], Flow.without_entropy(graph), nothing, nothing)
         # With θ = 0 and ρ = 0 every consistent point has objective 0, so a negative bound leaves room for none.
         if region_bounds(graph, zeros, zeros, alive, ray).sum() < -1e-9:
             return ray

@@ -19,8 +19,6 @@ def evidence_beside(path: str) -> str | None:
 
 
 def load(arguments: argparse.Namespace) -> Model:
-    if arguments.model == "-" == arguments.evidence:
-        raise InputError("the model and the evidence cannot both come from standard input; give one as a file")
     model = read(arguments.model, arguments.evidence)
     if arguments.evidence is None and (beside := evidence_beside(arguments.model)):
         notice(f"note: {beside} is not applied; add --evidence {beside} to use it")

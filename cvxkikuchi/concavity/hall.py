@@ -12,7 +12,7 @@ import numpy as np
 
 from .._arrays import Array, group_sum, integers
 from .._errors import NotConcaveError, listing
-from ..regions.graph import Arcs
+from ..regions.graph import Arcs, RegionGraph
 from ..regions.problem import Problem
 from ..regions.weights import Weights
 from .transport import transport
@@ -28,11 +28,6 @@ class Hall:
     violated: Array  # an upward-closed set of least weight; empty when the flow is complete
     deficit: float
 
-    def remainder(self, rho: Array) -> Array:
-        """ρ'."""
-        left: Array = rho - group_sum(self.parent, self.gamma, len(rho)) + group_sum(self.child, self.gamma, len(rho))
-        return left
-
 
 @dataclass(frozen=True, eq=False)
 class Flow:
@@ -40,7 +35,15 @@ class Flow:
 
     arcs: Arcs
     gamma: Array
-    remainder: Array
+    remainder: Array  # ρ'
+
+    @staticmethod
+    def on(arcs: Arcs, gamma: Array, rho: Array) -> "Flow":
+        return Flow(arcs, gamma, rho - group_sum(arcs.parent, gamma, len(rho)) + group_sum(arcs.child, gamma, len(rho)))
+
+    @staticmethod
+    def without_entropy(graph: RegionGraph) -> "Flow":
+        return Flow(Arcs(graph, integers(), integers()), np.empty(0), np.zeros(len(graph)))
 
 
 def hall_flow(rho: Array, child: Array, parent: Array) -> Hall:
@@ -64,7 +67,7 @@ def hall_flow(rho: Array, child: Array, parent: Array) -> Hall:
 
 
 def wired(problem: Problem, hall: Hall) -> Flow:
-    return Flow(Arcs(problem.graph, hall.child, hall.parent), hall.gamma, hall.remainder(problem.rho))
+    return Flow.on(Arcs(problem.graph, hall.child, hall.parent), hall.gamma, problem.rho)
 
 
 def concave_flow(problem: Problem) -> Flow:

@@ -26,6 +26,8 @@ def _extension(path: PathLike) -> str:
 
 def read(path: PathLike, evidence: PathLike | Mapping[Any, Any] | None = None) -> Model:
     """Read a UAI, libDAI or BIF model, plain or gzipped; "-" is standard input. Evidence is a UAI file or a mapping."""
+    if path == evidence == "-":
+        raise InputError("standard input can carry the model or the evidence, not both; put one in a file")
     text, name = read_text(path), display_name(path)
     first = re.search(r"\w+|\S", without_comments(text))
     if first is None:
@@ -38,8 +40,6 @@ def read(path: PathLike, evidence: PathLike | Mapping[Any, Any] | None = None) -
         return model
     if isinstance(evidence, Mapping):
         return model.condition(evidence)
-    if path == evidence == "-":
-        raise InputError("standard input can carry the model or the evidence, not both; put one in a file")
     return uai.apply_evidence(model, read_text(evidence), display_name(evidence))
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._arrays import Array, finite, integers, logsumexp
 from .._limits import enforce
+from ..model.elimination import aligned
 from ..model.factors import Reduced
 from ..model.scopes import Scopes
 from ..regions.weights import Chain
@@ -51,12 +52,6 @@ class Partition:
         return Chain(integers(list(position)), clusters, equal if weights is None else weights)
 
 
-def spread(table: Array, scope: Scope, over: Scope) -> Array:
-    """A view that broadcasts against the table of a larger sorted scope."""
-    lengths = iter(table.shape)
-    return table.reshape([next(lengths) if v in scope else 1 for v in over])
-
-
 @dataclass(eq=False)
 class _Item:
     mini: MiniBucket
@@ -68,7 +63,7 @@ class _Item:
         mini = MiniBucket(scope, first.factors + second.factors, first.children + second.children)
         if self.table is None or other.table is None:
             return _Item(mini, None)
-        return _Item(mini, spread(self.table, first.scope, scope) + spread(other.table, second.scope, scope))
+        return _Item(mini, aligned(self.table, first.scope, scope) + aligned(other.table, second.scope, scope))
 
 
 def partition(
@@ -169,7 +164,7 @@ def _gain(first: _Item, second: _Item, head: int, size: int) -> float:
         return -np.inf if added else np.inf
     axis, parts = scope.index(head), []
     for table, own in ((first.table, first.mini.scope), (second.table, second.mini.scope)):
-        view = spread(table, own, scope)
+        view = aligned(table, own, scope)
         view = np.maximum(view - view.max(axis, keepdims=True), -_CLIP)
         parts.append(view - view.mean(tuple(k for k in range(len(scope)) if k != axis), keepdims=True))
     apart = sum(logsumexp(2 * part, axis).mean() / 2 for part in parts)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import entr, xlogy
 
-from ..._arrays import EPS, Array, group_sum, log, runs
+from ..._arrays import EPS, Array, log, runs
 from ...certificate.bracket import Dual, region_bounds, stationary_dual
 from ...concavity.hall import Flow
 from ...regions.graph import Arcs
@@ -61,7 +61,7 @@ class Relaxations:
         rho = np.tile(problem.rho, (self.copies, 1))
         rho[:, self._raises.regions] += by_region
         rho, raised = rho.ravel(), by_region[:, self._boxes.owner]
-        flow = Flow(arcs, gamma, rho - group_sum(arcs.parent, gamma, len(rho)) + group_sum(arcs.child, gamma, len(rho)))
+        flow = Flow.on(arcs, gamma, rho)
         secants = raised * secant_slopes(box)
         offset = problem.constant + (raised * xlogy(box[:, 0], box[:, 0]) - secants * box[:, 0]).sum(axis=1)
         ends = (

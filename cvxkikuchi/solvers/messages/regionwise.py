@@ -28,15 +28,6 @@ class _Turn:
         self.entries, self.offsets = runs(graph.offsets, regions), offsets_of(graph.sizes[regions])
         self.local = np.searchsorted(self.entries, self.arcs.row_entry)
         self.alive = update.alive[self.arcs.row_entry]
-        self.by_row = np.argsort(self.arcs.pair_row, kind="stable")
-        self.lengths = np.bincount(self.arcs.pair_row, minlength=self.arcs.rows)
-        self.sources, self.starts = self.arcs.pair_entry[self.by_row], offsets_of(self.lengths)[:-1]
-
-    def log_marginals(self, logs: Array) -> Array:
-        values = logs[self.sources]
-        peak = finite(np.maximum.reduceat(values, self.starts))
-        total: Array = peak + np.log(np.add.reduceat(np.exp(values - np.repeat(peak, self.lengths)), self.starts))
-        return total
 
 
 class RegionwiseUpdate:
@@ -97,7 +88,7 @@ class RegionwiseUpdate:
         for turn in self._turns:
             arcs, old = turn.arcs, state[turn.rows]
             returned = finite(logs[arcs.row_entry] - old)
-            new = damping * old + (1 - damping) * (turn.log_marginals(logs) - returned)
+            new = damping * old + (1 - damping) * (arcs.log_marginalise(logs) - returned)
             state[turn.rows] = new = centred(new, turn.alive, arcs.row_offsets)
             if turn is not self._turns[-1]:
                 total = theta[turn.entries] + group_sum(turn.local, self._sent[turn.rows] * new, len(turn.entries))
