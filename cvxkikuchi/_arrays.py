@@ -7,10 +7,16 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 EPS = float(np.finfo(float).eps)
+_LONG = 2**17
 
 
 def integers(values: Any = ()) -> Array:
     return np.asarray(values, dtype=np.int64)
+
+
+def compact(index: Array) -> Array:
+    """A long index in 32 bits, which halves its memory and slows its use a little. Not for arithmetic."""
+    return index.astype(np.int32) if index.size > _LONG and index.max() < 2**31 else index
 
 
 def offsets_of(lengths: Array) -> Array:

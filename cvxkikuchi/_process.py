@@ -1,8 +1,10 @@
-"""What we must share with the rest of the user's process: BLAS threads, standard output and Ctrl-C."""
+"""What we must share with the rest of the user's process: cores, the collector, standard output and Ctrl-C."""
 
 import contextlib
 import ctypes
 import functools
+import gc
+import os
 import signal
 import sys
 import threading
@@ -10,9 +12,18 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from typing import Any, ParamSpec, TextIO, TypeVar
 
+from ._errors import whole
+
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "RAYON_NUM_THREADS"), "1")
+_MOST_WORKERS = 8
 _Arguments = ParamSpec("_Arguments")
 _Returned = TypeVar("_Returned")
 _TAKE_BACK_SECONDS = 0.01  # long enough for native code to have started, too short for a person to notice
+
+
+def worker_count(workers: int | None) -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(cores, _MOST_WORKERS) if workers is None else whole("workers", workers, low=1)
 
 
 class SharedSetting:
@@ -55,6 +66,21 @@ def single_threaded(function: Callable[_Arguments, _Returned]) -> Callable[_Argu
             return function(*arguments, **keywords)
 
     return limited
+
+
+@contextlib.contextmanager
+def _pausing_collector() -> Iterator[None]:
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+# While a certificate's millions of small lists are made, Python would search them for cycles again and again.
+paused_collector = SharedSetting(_pausing_collector)
 
 
 class _MutedForSolvers:

@@ -1,5 +1,6 @@
 """The two ends of the bracket in floating point, each with an allowance for its own rounding."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,22 +41,21 @@ def region_bounds(graph: RegionGraph, theta: Array, magnitudes: Array, alive: Ar
     score if ρ'_r ≤ 0.
     """
     arcs, flow = graph.arcs, dual.flow.arcs
-    gamma = flow.per_pair(dual.flow.gamma) * alive[flow.pair_entry]
     with np.errstate(over="ignore", invalid="ignore"):
-        returned = group_sum(flow.pair_row, gamma * np.exp(dual.conditionals), flow.rows)
         score, size = theta.copy(), magnitudes.copy()
-        for collect, term in (
-            (arcs.to_parents, -dual.multipliers[arcs.pair_row]),
-            (arcs.to_children, dual.multipliers),
-            (flow.to_parents, -dual.flow_multipliers[flow.pair_row]),
-            (flow.to_children, dual.flow_multipliers),
-            (flow.to_parents, -gamma * (dual.conditionals + 1)),
-            (flow.to_children, returned),
-        ):
-            score += collect(term)
-            size += collect(np.abs(term))
-        ends = np.concatenate([arcs.child, arcs.parent, flow.child, flow.parent])
-        error = EPS * (4 + np.bincount(ends, minlength=len(graph)) / 2)
+
+        def add(collect: Callable[[Array], Array], term: Array) -> None:
+            np.add(score, collect(term), out=score)
+            np.add(size, collect(np.abs(term)), out=size)
+
+        for own, multipliers in ((arcs, dual.multipliers), (flow, dual.flow_multipliers)):
+            add(own.to_parents, (-multipliers)[own.pair_row])
+            add(own.to_children, multipliers)
+        gamma = flow.per_pair(dual.flow.gamma) * alive[flow.pair_entry]
+        add(flow.to_parents, gamma * (-1 - dual.conditionals))
+        add(flow.to_children, group_sum(flow.pair_row, gamma * np.exp(dual.conditionals), flow.rows))
+        ends = (arcs.child, arcs.parent, flow.child, flow.parent)
+        error = EPS * (4 + sum(np.bincount(end, minlength=len(graph)) for end in ends) / np.float64(2))
         score = np.where(alive, score + error[graph.owner] * size, -np.inf)
         moved = group_sum(np.append(flow.child, flow.parent), np.tile(dual.flow.gamma, 2), len(graph))
         weight = np.maximum(dual.flow.remainder + 2 * error * moved, 0)

@@ -15,6 +15,7 @@ from .._errors import NotConcaveError, listing
 from ..regions.graph import Arcs, RegionGraph
 from ..regions.problem import Problem
 from ..regions.weights import Weights
+from .rooting import forest_flow
 from .transport import transport
 
 ROUNDING = 1e-13  # relative deficits up to this size count as lying on the boundary
@@ -71,6 +72,9 @@ def wired(problem: Problem, hall: Hall) -> Flow:
 
 
 def concave_flow(problem: Problem, lean: bool = True) -> Flow:
+    if problem.weights.data.forests and not lean:
+        child, parent, gamma = forest_flow(problem.weights.data, problem.rho)
+        return Flow.on(Arcs(problem.graph, child, parent), gamma, problem.rho)
     hall = hall_flow(problem.rho, *problem.graph.nested, lean=lean)
     if len(hall.violated):
         raise _refusal(problem.weights, hall)

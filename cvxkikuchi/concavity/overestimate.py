@@ -10,7 +10,8 @@ import numpy as np
 from .._arrays import EPS, Array
 from ..model.scopes import Scopes
 from ..regions.problem import Problem
-from ..regions.weights import Chain, counting_once, mixed_terms, summed
+from ..regions.weights import Chain, WeightData, counting_once, mixed_terms, summed
+from .rooting import forest_chain
 from .subtours import Peeling, peel, rounded_down
 
 _MISMATCH = 1e-9  # for each variable, the most that a proof's weights may exceed the real ones
@@ -47,6 +48,18 @@ class _ByChainRule(Overestimate):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class _ByForests(Overestimate):
+    weights: WeightData
+
+    @property
+    def holds(self) -> bool:
+        return True
+
+    def document(self) -> dict[str, Any]:
+        return _ByChainRule(chains=[forest_chain(self.weights, forest) for forest in self.weights.forests]).document()
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class _BySubtours(Overestimate):
     factors: Scopes
     weights: Array
@@ -70,8 +83,12 @@ class _BySubtours(Overestimate):
 
 
 def overestimate(problem: Problem, chains: Sequence[Chain] = ()) -> Overestimate:
-    """By a mixture of chains, by the chain that the weights carry, or by the subtour inequalities."""
+    """By a mixture of chains, by the chain or the forests that the weights carry, or by the subtour inequalities."""
     cards, carried = problem.graph.cards, problem.weights.data.chain
+    if problem.weights.data.forests and not chains:
+        scopes = problem.graph.scopes
+        load = 1 + np.bincount(scopes.variables, np.abs(problem.rho)[scopes.owner], len(cards))
+        return _ByForests(float(16 * EPS * load @ np.log(cards)), weights=problem.weights.data)
     chains = chains or ([] if carried is None else [carried])
     scopes, rho = summed(problem.graph.scopes.restricted(cards > 1), problem.rho)
     most = _MISMATCH * max(len(cards), 1)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,6 +12,8 @@ import numpy as np
 
 from .._arrays import Array, find, group_argmin, group_max, group_sum, integers, offsets_of, owners, ranges, runs
 from .._limits import enforce, saturating_exp
+
+_MANY = 100  # tables, from which it pays to look for a shape that they all share
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,13 +60,15 @@ class Scopes:
         return int(self.variables.max(initial=-1)) + 1
 
     def take(self, rows: Array) -> Scopes:
+        if rows.dtype == bool and rows.all():
+            return self
         rows = np.flatnonzero(rows) if rows.dtype == bool else rows
         return Scopes(offsets_of(self.arity[rows]), self.variables[runs(self.offsets, rows)])
 
     def restricted(self, kept: Array) -> Scopes:
         """Without the variables v where kept[v] is false."""
         mask = kept[self.variables]
-        return Scopes(offsets_of(mask)[self.offsets], self.variables[mask])
+        return self if mask.all() else Scopes(offsets_of(mask)[self.offsets], self.variables[mask])
 
     def keys(self, span: int) -> Array:
         """One number for each (scope, variable) pair; increasing if the scopes are sorted."""
@@ -71,7 +76,10 @@ class Scopes:
         return keys
 
     def sorted(self) -> Scopes:
-        return Scopes(self.offsets, self.variables[np.argsort(self.keys(self.span), kind="stable")])
+        keys = self.keys(self.span)
+        if (keys[1:] >= keys[:-1]).all():
+            return self
+        return Scopes(self.offsets, self.variables[np.argsort(keys, kind="stable")])
 
     def repeating(self) -> Array:
         """The scopes that hold a variable twice."""
@@ -81,13 +89,18 @@ class Scopes:
 
     def distinct(self) -> tuple[Scopes, Array]:
         """The different scopes in order of first appearance, and which of them each scope is."""
-        label, span = np.zeros(len(self), dtype=np.int64), self.span
+        keys, base, bound = np.zeros(len(self), dtype=np.int64), self.span + 1, 1
         for position in range(int(self.arity.max(initial=0))):
             rows = np.flatnonzero(self.arity > position)
-            keys = label[rows] * span + self.variables[self.offsets[rows] + position]
-            label[rows] = label.max() + 1 + np.unique(keys, return_inverse=True)[1]
-        _, first, inverse = np.unique(label, return_index=True, return_inverse=True)
-        return self.take(np.sort(first)), np.argsort(np.argsort(first))[inverse]
+            if bound * base >= 2**63:  # a key spells its scope in this base, and is renumbered before it overflows
+                keys, bound = np.unique(keys, return_inverse=True)[1], len(self)
+            keys, bound = keys * base, bound * base
+            keys[rows] += self.variables[self.offsets[rows] + position] + 1
+        _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+        if len(first) == len(self):
+            return self, np.arange(len(self))
+        is_first = np.bincount(first, minlength=len(self)) > 0
+        return self.take(is_first), offsets_of(is_first)[first][inverse]
 
     def log_sizes(self, cards: Array) -> Array:
         return group_sum(self.owner, np.log(cards[self.variables]), len(self))
@@ -169,6 +182,8 @@ def entry_map(source: Scopes, target: Scopes, cards: Array, base: Array, states:
     index = integers(base)
     if states is not None:
         index = index + integers(group_sum(target.owner, target_strides * states[target.variables], len(target)))
+    if (alike := _common_states(source, cards)) is not None:
+        return (index[:, None] + stride.reshape(len(source), -1) @ alike).ravel()
     row = np.arange(len(source))
     for position in range(int(source.arity.max(initial=0))):
         present = source.arity > position
@@ -177,3 +192,15 @@ def entry_map(source: Scopes, target: Scopes, cards: Array, base: Array, states:
         row = np.repeat(row, count)
         index = np.repeat(index, count) + ranges(0, count) * stride[at][row]
     return index
+
+
+def _common_states(scopes: Scopes, cards: Array) -> Array | None:
+    """If these are many small tables of one shape: the state of each position, by rows, at each entry."""
+    if len(scopes) < _MANY or not scopes.arity[0] or (scopes.arity != scopes.arity[0]).any():
+        return None
+    shapes = cards[scopes.variables].reshape(len(scopes), -1)
+    if math.prod(shapes[0].tolist()) > len(scopes) or (shapes != shapes[0]).any():
+        return None
+    ends = np.cumprod(shapes[0])
+    states: Array = np.arange(ends[-1]) // (ends[-1] // ends)[:, None] % shapes[0][:, None]
+    return states

@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 import functools
 import multiprocessing
-import os
 import signal
 import time
 from collections.abc import Callable
@@ -13,16 +12,15 @@ from typing import Any, Self
 
 from .._clock import Deadline
 from .._cluster import Cluster, Scheduler, connected
-from .._errors import KikuchiError, whole
+from .._errors import KikuchiError
 from .._limits import limits
-from .._process import single_threaded
+from .._process import ONE_THREAD, single_threaded, worker_count
 
 _BRIEF = 0.25  # seconds; a job this short costs less than starting the processes
 _INSTANT = 0.005  # or than sending it to them
 _PATIENCE = 1.0  # brief jobs stay here for this long in all, if they could run in parallel
 _GRACE = 0.6  # a job keeps up to this much of its time, though it waited for a process to start
 _POLL = 0.05
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _LARGE_TABLES = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e18"}  # or loky takes them for a leak, and restarts the worker
 
 
@@ -30,8 +28,7 @@ class Pool:
     """A job is a function of its deadline. Long jobs run elsewhere, so a time limit or Ctrl-C never waits for one."""
 
     def __init__(self, workers: int | None, scheduler: "Scheduler | None") -> None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        self.size = min(cores, 8) if workers is None else whole("workers", workers, low=1)
+        self.size = worker_count(workers)
         self._stack, self._running = contextlib.ExitStack(), dict[Any, Callable[[Any], None]]()
         self.interrupted = False  # a search that Ctrl-C ended sets this, so that no other starts
         self._executor: Any = None
@@ -59,7 +56,7 @@ class Pool:
         if self._executor is None and self._cluster is None and not self._alone:
             from loky import ProcessPoolExecutor
 
-            self._executor = ProcessPoolExecutor(self.size, initializer=_prepare, env=_ONE_THREAD | _LARGE_TABLES)
+            self._executor = ProcessPoolExecutor(self.size, initializer=_prepare, env=ONE_THREAD | _LARGE_TABLES)
             self._executor.submit(int)
 
     def submit(

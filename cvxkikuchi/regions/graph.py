@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._arrays import Array, find, group_logsumexp, group_max, group_sum, offsets_of, owners, runs
+from .._arrays import Array, compact, find, group_logsumexp, group_max, group_sum, offsets_of, owners, runs
 from .._limits import enforce
 from ..model.scopes import Scopes, containment, entry_map
 
 
 def hasse(child: Array, parent: Array, count: int) -> tuple[Array, Array]:
     """The strict containments with no region in between."""
+    if not np.isin(parent, child, kind="table").any():
+        return child, parent
     inside = sparse.csr_matrix((np.ones(len(child), dtype=bool), (child, parent)), (count, count))
     indirect = (inside @ inside).tocoo()
     direct = find(np.sort(indirect.row.astype(np.int64) * count + indirect.col), child * count + parent) < 0
@@ -27,17 +29,36 @@ class Arcs:
     def __init__(self, graph: RegionGraph, child: Array, parent: Array) -> None:
         enforce("total_entries", int(graph.sizes[parent].sum()), "linking the regions would take {} entries")
         self.child, self.parent, self.entries = child, parent, graph.entries
-        self.row_offsets, self.pair_offsets = offsets_of(graph.sizes[child]), offsets_of(graph.sizes[parent])
-        self.row_entry, self.pair_entry = runs(graph.offsets, child), runs(graph.offsets, parent)
-        scopes = graph.scopes
-        self.pair_row = entry_map(scopes.take(parent), scopes.take(child), graph.cards, self.row_offsets[:-1])
+        self._scopes, self._cards, self._sizes, self._offsets = graph.scopes, graph.cards, graph.sizes, graph.offsets
+
+    # The index arrays are built on first use. Newton needs few of them before its last step, and they are large.
+    @cached_property
+    def row_offsets(self) -> Array:
+        return offsets_of(self._sizes[self.child])
+
+    @cached_property
+    def pair_offsets(self) -> Array:
+        return offsets_of(self._sizes[self.parent])
+
+    @cached_property
+    def row_entry(self) -> Array:
+        return compact(runs(self._offsets, self.child))
+
+    @cached_property
+    def pair_entry(self) -> Array:
+        return compact(runs(self._offsets, self.parent))
+
+    @cached_property
+    def pair_row(self) -> Array:
+        parents, children = self._scopes.take(self.parent), self._scopes.take(self.child)
+        return compact(entry_map(parents, children, self._cards, self.row_offsets[:-1]))
 
     def __len__(self) -> int:
         return len(self.child)
 
     @property
     def rows(self) -> int:
-        return len(self.row_entry)
+        return int(self.row_offsets[-1])
 
     def per_row(self, values: Array) -> Array:
         return np.repeat(values, np.diff(self.row_offsets))

@@ -7,7 +7,7 @@ W = D⁻¹, eliminating τ_t leaves the dense block (A_t W A_tᵀ)⁻¹, so one 
 import numpy as np
 from scipy import sparse
 
-from .._arrays import EPS, Array, group_sum, integers, offsets_of, owners, ranges
+from .._arrays import EPS, Array, compact, group_sum, integers, offsets_of, owners, ranges
 from .._limits import enforce
 from .cholesky import SparseCholesky, inverses
 from .graph import RegionGraph
@@ -29,13 +29,13 @@ class KKTSystem:
         self.moments, self.graph = moments, moments.graph
         graph, shared, count = self.graph, moments.shared, moments.count
         self.top: Array = graph.is_top[graph.owner]
-        self._inner = np.flatnonzero(~self.top)
         constrained = np.flatnonzero(self.top & (shared >= 0))
         heights = np.bincount(graph.owner[constrained], minlength=len(graph))
         starts = offsets_of(heights)
         # One batch for each block size: rows[i, k] is the entry of block k's i-th moment.
         self._rows = [
-            constrained[starts[:-1][heights == m] + np.arange(m)[:, None]] for m in np.unique(heights[heights > 0])
+            compact(constrained[starts[:-1][heights == m] + np.arange(m)[:, None]])
+            for m in np.unique(heights[heights > 0])
         ]
         self._joins = [_joins(graph, rows) for rows in self._rows]
         self._lower = [tuple(axis + 1 for axis in np.tril_indices(len(rows) - 1)) for rows in self._rows]
@@ -45,7 +45,7 @@ class KKTSystem:
             for rows, (i, j) in zip(self._rows, self._lower, strict=True)
         ]
         pattern, slot = np.unique(np.concatenate([*keys, self._key(first, second)]), return_inverse=True)
-        self._block_slots = slot[: len(slot) - len(entry)]
+        self._block_slots = compact(slot[: len(slot) - len(entry)])
         self._inner_assembly = sparse.csr_matrix(
             (sign, (slot[len(slot) - len(entry) :], entry)), (len(pattern), graph.entries)
         )
@@ -54,13 +54,13 @@ class KKTSystem:
         self._shift = 0.0
 
     def _key(self, first: Array, second: Array) -> Array:
-        key: Array = np.minimum(first, second) * self.moments.count + np.maximum(first, second)
+        key: Array = integers(np.minimum(first, second)) * self.moments.count + np.maximum(first, second)
         return key
 
     def _inner_products(self) -> tuple[Array, Array, Array, Array]:
         """The terms of QᵀDQ's lower triangle, where inner tables are Qy plus a constant."""
         shared, count = self.moments.shared, self.moments.count
-        varying = self._inner[shared[self._inner] < count]
+        varying = np.flatnonzero(~self.top & (shared < count))
         q = sparse.csr_matrix((np.ones(len(varying)), (varying, shared[varying])), (self.graph.entries, count))
         for step in self.moments.transform.steps:
             q = (q - step @ q).tocsr()
@@ -75,18 +75,12 @@ class KKTSystem:
         """Take W on maximal regions (0 holds an entry still) and D on the others. False if the system is indefinite."""
         # A floor keeps each block invertible; refinement removes the error that it causes. Entries held still need
         # more `give`, or their stiffness would swamp the digits of everything else.
+        self.release()
         self._free = self.top & (mobility > 0)
-        self._mobility = np.where(
-            self.top,
-            mobility + np.where(self._free, 4 * EPS, give) * self.graph.sum(mobility * self.top)[self.graph.owner],
-            0.0,
-        )
-        self._curvature = np.where(self.top, 0.0, curvature)
-        joined = np.append(self.moments.transform.apply(self._mobility), 0.0)
-        self._blocks = [inverses(joined[join]) for join in self._joins]
-        parts = [block[lower].ravel() for block, lower in zip(self._blocks, self._lower, strict=True)]
-        values = self._inner_assembly @ self._curvature
-        values += group_sum(self._block_slots, np.concatenate([np.empty(0), *parts]), len(values))
+        floor = np.where(self._free, 4 * EPS, give) * self.graph.sum(mobility * self.top)[self.graph.owner]
+        self._diagonal = np.where(self.top, mobility + floor, curvature)
+        del floor
+        values = self._assembled()
         diagonal = values[self._cholesky.diagonal]
         self._shift = max(self._shift / 10, EPS)
         for _ in range(shifts if np.isfinite(values).all() else 0):
@@ -97,24 +91,44 @@ class KKTSystem:
         self._shift = 0.0
         return False
 
+    def _assembled(self) -> Array:
+        joined = np.append(self.moments.transform.apply(self._diagonal), 0.0)
+        self._blocks = [inverses(joined[join]) for join in self._joins]
+        parts = [block[lower].ravel() for block, lower in zip(self._blocks, self._lower, strict=True)]
+        values: Array = self._inner_assembly @ self._diagonal
+        return values + group_sum(self._block_slots, np.concatenate([np.empty(0), *parts]), len(values))
+
+    def release(self) -> None:
+        """Free what `factor` holds, until it is called again."""
+        self._blocks, self._diagonal = [], np.empty(0)
+
     def _class_sums(self, prices: Array) -> Array:
         return group_sum(self._class, prices, self.moments.count + 1)[:-1]
 
     def _prices(self, top_right: Array, inner_gradient: Array) -> Array:
+        """Each argument is read only on its own kind of region."""
         prices = -self.moments.transform.apply(inner_gradient, inverse=True, transpose=True)
+        prices[self.top] = 0
         for rows, block in zip(self._rows, self._blocks, strict=True):
             prices[rows] = np.einsum("ijk,jk->ik", block, top_right[rows])
         return prices
 
-    def _solve_once(self, gradient: Array, mismatch: Array, imbalance: Array) -> tuple[Array, Array]:
-        apply, inner_gradient = self.moments.transform.apply, np.where(self.top, 0.0, gradient)
-        right = mismatch - apply(self._mobility * gradient)
-        trial = self._prices(right, inner_gradient - self._curvature * apply(mismatch, inverse=True))
-        move = np.append(self._cholesky.solve(imbalance + self._class_sums(trial)), 0.0)[self._class]
-        inner_step = apply(move - mismatch, inverse=True)
-        prices = self._prices(right - move, inner_gradient + self._curvature * inner_step)
-        top_step = -self._mobility * (gradient + apply(prices, transpose=True))
-        return np.where(self.top, top_step * self._free, inner_step), prices
+    def _solve_once(self, gradient: Array | float, mismatch: Array, imbalance: Array) -> tuple[Array, Array]:
+        """M never mixes regions, so one vector holds both kinds, and `_diagonal` is W on some and D on the others."""
+        apply, diagonal = self.moments.transform.apply, self._diagonal
+        right = mismatch - apply(diagonal * gradient)
+        imbalance = imbalance + self._class_sums(
+            self._prices(right, gradient - diagonal * apply(mismatch, inverse=True))
+        )
+        move = np.append(self._cholesky.solve(imbalance), 0.0)[self._class]
+        right -= move
+        move -= mismatch
+        step = apply(move, inverse=True)
+        del move
+        prices = self._prices(right, gradient + diagonal * step)
+        del right
+        np.copyto(step, -diagonal * (gradient + apply(prices, transpose=True)) * self._free, where=self.top)
+        return step, prices
 
     def solve(self, gradient: Array, mismatch: Array, prices: Array, refinements: int = 0) -> tuple[Array, Array]:
         """The steps of τ and of the moments' prices p. `gradient` includes Mᵀp already."""
@@ -123,8 +137,9 @@ class KKTSystem:
             left = mismatch + self.moments.mismatch(step, mass=0.0)
             if np.abs(left).max(initial=0.0) < _SETTLED:
                 break
-            more_step, more_change = self._solve_once(np.zeros(len(step)), left, self._class_sums(prices + change))
-            step, change = step + more_step, change + more_change
+            more_step, more_change = self._solve_once(0.0, left, self._class_sums(prices + change))
+            step += more_step
+            change += more_change
         return step, change
 
 
@@ -133,12 +148,13 @@ def _joins(graph: RegionGraph, rows: Array) -> Array:
     regions = graph.owner[rows[0]]
     scopes = graph.scopes.take(regions)
     strides, local = scopes.strides(graph.cards), rows - graph.offsets[regions]
-    join = np.broadcast_to(graph.offsets[regions], (len(rows), *rows.shape)).copy()
+    join = np.empty((len(rows), *rows.shape), dtype=rows.dtype)
+    join[:] = graph.offsets[regions]
     conflict = np.zeros(join.shape, dtype=bool)
     for position in range(int(scopes.arity.max())):
         present = scopes.arity > position
         at = np.where(present, scopes.offsets[:-1] + position, 0)
-        jump = local // strides[at] % graph.cards[scopes.variables[at]] * strides[at] * present
+        jump = (local // strides[at] % graph.cards[scopes.variables[at]] * strides[at] * present).astype(rows.dtype)
         larger, smaller = np.maximum(jump[:, None], jump), np.minimum(jump[:, None], jump)
         join += larger
         conflict |= (smaller > 0) & (smaller != larger)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from .._arrays import Array, offsets_of, owners, ranges
+from .._arrays import Array, compact, offsets_of, owners, ranges, runs
 from ..model.scopes import Scopes, entry_map
 from .graph import RegionGraph
 
@@ -22,18 +22,20 @@ class MomentTransform:
     def __init__(self, scopes: Scopes, cards: Array) -> None:
         sizes, strides = scopes.table_sizes(cards), scopes.strides(cards)
         owner, local, count = owners(sizes), ranges(0, sizes), int(sizes.sum())
-        self.steps: list[Any] = []
+        links = []
         for position in range(int(scopes.arity.max(initial=0))):
             entry = np.flatnonzero(scopes.arity[owner] > position)
             at = scopes.offsets[owner[entry]] + position
             jump = local[entry] // strides[at] % cards[scopes.variables[at]] * strides[at]
-            entry, jump = entry[jump > 0], jump[jump > 0]
-            self.steps.append(sparse.coo_matrix((np.ones(len(entry)), (entry - jump, entry)), (count, count)))
+            links.append((compact((entry - jump)[jump > 0]), compact(entry[jump > 0])))
+        ones = np.ones(max((len(link[0]) for link in links), default=0))
+        self.steps: list[Any] = [sparse.coo_matrix((ones[: len(link[0])], link), (count, count)) for link in links]
         self._transposed = [step.T for step in self.steps]
 
     def apply(self, values: Array, inverse: bool = False, transpose: bool = False) -> Array:
         for step in self._transposed if transpose else self.steps:
-            values = values - step @ values if inverse else values + step @ values
+            moved = step @ values
+            values = (np.subtract if inverse else np.add)(values, moved, out=moved)
         return values
 
 
@@ -43,23 +45,25 @@ class Moments:
     def __init__(self, graph: RegionGraph) -> None:
         arcs, self.graph = graph.arcs, graph
         self.transform = MomentTransform(graph.scopes, graph.cards)
-        self._children = graph.scopes.take(arcs.child)
-        linked = entry_map(self._children, graph.scopes.take(arcs.parent), graph.cards, graph.offsets[arcs.parent])
-        self._rows = np.delete(np.arange(arcs.rows), arcs.row_offsets[:-1])
-        self._ends = arcs.row_entry[self._rows], linked[self._rows]
+        children = graph.scopes.take(arcs.child)
+        linked = entry_map(children, graph.scopes.take(arcs.parent), graph.cards, graph.offsets[arcs.parent])
+        self._rows = compact(np.delete(np.arange(arcs.rows), arcs.row_offsets[:-1]))
+        self._ends = compact(runs(graph.offsets, arcs.child)[self._rows]), compact(linked[self._rows])
         links = sparse.coo_matrix((np.ones(len(self._rows), dtype=bool), self._ends), (graph.entries,) * 2)
         classes, label = csgraph.connected_components(links, directed=False)
         member = np.full(classes, -1)
         member[label[self._ends[0]]] = self._ends[0]
         self.representative = member[member >= 0]
         self.count = len(self.representative)
-        self.shared: Array = np.where(member >= 0, offsets_of(member >= 0)[:-1], -1)[label]
+        self.shared: Array = compact(np.where(member >= 0, offsets_of(member >= 0)[:-1], -1)[label])
         self.shared[graph.offsets[:-1]] = self.count
 
     def mismatch(self, tau: Array, mass: float = 1.0) -> Array:
         """How far each moment is from its representative's."""
         moments = self.transform.apply(tau)
-        return np.where(self.shared >= 0, moments - np.append(moments[self.representative], mass)[self.shared], 0.0)
+        mismatch: Array = moments - np.append(moments[self.representative], mass)[self.shared]
+        mismatch *= self.shared >= 0
+        return mismatch
 
     @cached_property
     def _forest(self) -> tuple[list[Array], Array, Array, Array, MomentTransform]:
@@ -74,13 +78,13 @@ class Moments:
         while cuts[-1] < len(order):
             cuts.append(1 + int(np.searchsorted(reach, cuts[-1])))
         levels = np.split(order, cuts[:-1])[2:]
-        sign = (previous[parent] == child).astype(float) - (previous[child] == parent)
+        sign = (previous[parent] == child).astype(np.int8) - (previous[child] == parent)
         return (
             levels,
             previous,
             sign,
             np.where(sign > 0, parent, child),
-            MomentTransform(self._children, self.graph.cards),
+            MomentTransform(self.graph.scopes.take(self.graph.arcs.child), self.graph.cards),
         )
 
     def multipliers(self, prices: Array) -> Array:

@@ -52,7 +52,7 @@ class Problem:
     def peaks(self) -> Array:
         return finite(self.graph.max(np.where(self.alive, self.theta, -np.inf)))
 
-    @cached_property
+    @property
     def _shortfall(self) -> Array:
         return np.where(self.alive, self.peaks[self.graph.owner] - self.theta, 0.0)
 
@@ -65,9 +65,9 @@ class Problem:
     @cached_property
     def working_theta(self) -> Array:
         """θ for solvers: each table peaks at 0, and negligible entries are raised. The bracket uses the true θ."""
-        ordinary = self._shortfall[~self.negligible].max(initial=0.0)
-        floor = stand_in_depth(ordinary, np.abs(self.rho).max(initial=1.0))
-        return -np.where(self.negligible, np.minimum(self._shortfall, floor), self._shortfall)
+        shortfall = self._shortfall
+        floor = stand_in_depth(shortfall[~self.negligible].max(initial=0.0), np.abs(self.rho).max(initial=1.0))
+        return -np.where(self.negligible, np.minimum(shortfall, floor), shortfall)
 
     def objective(self, tau: Array) -> float:
         return self.constant + float(self.theta @ tau + self.rho @ self.graph.sum(entr(tau)))
@@ -100,6 +100,13 @@ def build_problem(
     for k in np.flatnonzero(hosts < 0)[:1]:
         scope = brief(model.data.labels.named(reduced.scopes[k]))
         raise InputError(f"no region covers the factor on {scope}; add a region that holds it, if need be of weight 0")
+    if (
+        graph.entries == len(reduced.logs)
+        and (hosts == np.arange(len(hosts))).all()
+        and np.isfinite(reduced.logs).all()
+    ):
+        alive = np.ones(graph.entries, dtype=bool)  # the regions are the factors, so their tables need no copy
+        return Problem(model, weights, graph, hosts, reduced.logs, reduced.magnitudes, alive)
     source = entry_map(graph.scopes.take(hosts), reduced.scopes, reduced.cards, reduced.offsets[:-1])
     entries = runs(graph.offsets, hosts)
     theta = group_sum(entries, reduced.logs[source], graph.entries)

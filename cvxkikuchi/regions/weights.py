@@ -37,6 +37,14 @@ class Chain:
         return Scopes(offsets - np.arange(len(offsets)), np.delete(self.clusters.variables, offsets[:-1]))
 
 
+@dataclass(frozen=True, eq=False)
+class Forest:
+    """Some regions that form no cycle, and their share of a mixture."""
+
+    rows: Array
+    share: float
+
+
 def mixed_terms(chains: Sequence[Chain]) -> tuple[Scopes, Array]:
     """The sum of the chains' right-hand sides, as weights on regions."""
     scopes = sum((chain.clusters + chain.separators for chain in chains), Scopes.of([]))
@@ -52,22 +60,29 @@ class WeightData:
     rho: Array
     chain: Chain | None
     from_forests: bool
+    forests: Sequence[Forest] = ()  # that mixture itself, if it is short enough to list
 
     def name(self, row: int) -> Region:
         return self.labels.named(self.scopes[row])
 
     def renamed(self, labels: Labels) -> Weights:
-        return Weights(labels, self.scopes, self.rho, self.chain, self.from_forests)
+        return Weights(labels, self.scopes, self.rho, self.chain, self.from_forests, self.forests)
 
 
 class Weights(Mapping[Region, float]):
     """A read-only mapping from regions to ρ. A region may be looked up in any order of its variables."""
 
     def __init__(
-        self, labels: Labels, scopes: Scopes, rho: Array, chain: Chain | None = None, from_forests: bool = False
+        self,
+        labels: Labels,
+        scopes: Scopes,
+        rho: Array,
+        chain: Chain | None = None,
+        from_forests: bool = False,
+        forests: Sequence[Forest] = (),
     ) -> None:
         enforce("regions", len(scopes), "there would be {} regions")
-        self.data = WeightData(labels, scopes.sorted(), np.asarray(rho, dtype=float), chain, from_forests)
+        self.data = WeightData(labels, scopes.sorted(), np.asarray(rho, dtype=float), chain, from_forests, forests)
 
     @cached_property
     def _rows(self) -> dict[tuple[int, ...], int]:

@@ -5,9 +5,8 @@ its own barrier and step length.
 """
 
 import numpy as np
-from scipy import sparse
 
-from .._arrays import Array, finite, log
+from .._arrays import Array, finite, group_sum, log
 from ..regions.kkt import KKTSystem
 
 _LEAST_WEIGHT = 1e-6  # a proximal term, for regions without entropy
@@ -19,6 +18,37 @@ _CURVATURE_KEPT = (1.0, 0.99, 0.8, 0.0)  # shares of the negative curvature, tri
 _SHIFTS = (4, 16)  # tenfold diagonal shifts to try for each share, and for the last
 _WARMTH = 0.02  # the share of the uniform point, and of the usual barrier, in a warm start
 _LEAST_CENTRING = 0.03  # Mehrotra's rule may cut the barrier by at most the square of this
+
+
+class _Inequalities:
+    """Gτ - h ≥ 0, copy by copy: each live entry is positive, then the box's lower and upper bounds. Often G = I."""
+
+    def __init__(self, alive: Array, copies: int, box: tuple[Array, Array, Array] | None) -> None:
+        self._size, self.positive = len(alive), int(alive.sum()) // copies
+        self.identity = box is None and bool(alive.all())
+        self._signs: Array | float = 1.0
+        self._bounds: Array | float = 0.0
+        entries = np.empty(0, dtype=int) if self.identity else np.flatnonzero(alive).reshape(copies, -1)
+        if box is not None:
+            ones = np.ones(box[0].shape)
+            self._signs = np.hstack([np.ones(entries.shape), ones, -ones]).ravel()
+            self._bounds = np.hstack([np.zeros(entries.shape), box[1], -box[2]]).ravel()
+            entries = np.hstack([entries, box[0], box[0]])
+        self._entries = entries.ravel()
+
+    def times(self, values: Array) -> Array:
+        return values if self.identity else values[self._entries] * self._signs
+
+    def missed(self, tau: Array, slack: Array) -> Array | float:
+        """Gτ - h - s. Without a box s starts at Gτ, and takes the same steps."""
+        return self.times(tau) - self._bounds - slack if np.ndim(self._bounds) else 0.0
+
+    def transposed(self, values: Array) -> Array:
+        return values if self.identity else self.collected(values * self._signs)
+
+    def collected(self, values: Array) -> Array:
+        """For each entry, the sum over its inequalities."""
+        return values if self.identity else group_sum(self._entries, values, self._size)
 
 
 class InteriorPoint:
@@ -34,19 +64,11 @@ class InteriorPoint:
         """`box` holds entries and their lower and upper bounds, one row a copy."""
         self.system, self.graph, self.theta, self.alive, self.copies = system, system.graph, theta, alive, copies
         self.reweight(rho)
-        entries = np.flatnonzero(alive).reshape(copies, -1)
-        signs, bounds, self._positivity = np.ones(entries.shape), np.zeros(entries.shape), entries.shape[1]
-        if box is not None:
-            ones = np.ones(box[0].shape)
-            entries, signs = np.hstack([entries, box[0], box[0]]), np.hstack([signs, ones, -ones])
-            bounds = np.hstack([bounds, box[1], -box[2]])
-        self._rows = sparse.csr_matrix(
-            (signs.ravel(), entries.ravel(), np.arange(signs.size + 1)), (signs.size, len(alive))
-        )
-        self._columns, self._bounds, self._entries = self._rows.T, bounds.ravel(), entries.ravel()
+        self._rows = _Inequalities(alive, copies, box)
         self.tau = self.graph.normalised(alive.astype(float))
         self.prices = np.zeros(len(alive))
-        self.slack = np.where(np.arange(signs.shape[1]) < self._positivity, self.tau[entries], 0.5).ravel()
+        self.slack = self._rows.times(self.tau).copy()
+        self.slack.reshape(copies, -1)[:, self._rows.positive :] = 0.5
         self.scale = np.maximum(np.abs(theta).reshape(copies, -1).mean(axis=1), np.abs(self.rho).mean() / 10) + 1e-9
         self.z = self._spread(self.scale) * np.minimum(self.slack.mean() / self.slack, 10)
         self.last_step = np.ones(copies)
@@ -54,7 +76,7 @@ class InteriorPoint:
     def start_near(self, tau: Array) -> None:
         """A start that is nearly optimal, with a barrier to match, saves about two steps. Not for a box."""
         self.tau = (1 - _WARMTH) * tau + _WARMTH * self.tau
-        self.slack = self.tau[self._entries]
+        self.slack = self._rows.times(self.tau).copy()
         self.z = _WARMTH * self._spread(self.scale) * np.minimum(self.slack.mean() / self.slack, 10)
 
     def reweight(self, rho: Array) -> None:
@@ -75,11 +97,11 @@ class InteriorPoint:
     @property
     def box_prices(self) -> Array:
         """The upper bounds' multipliers less the lower bounds'."""
-        lower, upper = np.split(self.z.reshape(self.copies, -1)[:, self._positivity :], 2, axis=1)
+        lower, upper = np.split(self.z.reshape(self.copies, -1)[:, self._rows.positive :], 2, axis=1)
         return np.asarray(upper - lower)
 
     def _factor(self, tau: Array) -> bool:
-        barrier = np.bincount(self._entries, self.z / self.slack, len(tau))
+        barrier = self._rows.collected(self.z / self.slack)
         mu = self._mean(self.slack * self.z) / self.scale
         # Entries at their bounds have mobility μ, and weightless ones 1 / least; a block can only span so many digits.
         least = (
@@ -103,29 +125,36 @@ class InteriorPoint:
 
     def step(self, floor: float | Array = 0.0, moving: Array | bool = True) -> bool:
         """One predictor-corrector step, towards a gap of no less than `floor` a copy. False if it breaks down."""
-        tau, slack, z, moments = np.where(self.alive, self.tau, 1.0), self.slack, self.z, self.system.moments
-        if not self._factor(tau):
+        if not self._factor(np.where(self.alive, self.tau, 1.0)):
             return False
-        gradient = (
-            self.rho * log(tau) - self.theta + moments.transform.apply(self.prices, transpose=True)
-        ) * self.alive
-        mismatch, outside = moments.mismatch(self.tau), self._rows @ self.tau - self._bounds - slack
+        moments, rows = self.system.moments, self._rows
+        mismatch, outside = moments.mismatch(self.tau), rows.missed(self.tau, self.slack)
+        gradient = self.rho * log(np.where(self.alive, self.tau, 1.0)) - self.theta
+        gradient += moments.transform.apply(self.prices, transpose=True)
+        gradient += rows.transposed(self.z * outside / self.slack)
+        gradient *= self.alive
 
-        def direction(target: Array | float, refinements: int) -> tuple[Array, Array, Array, Array]:
-            pull = self._columns @ ((target - z * outside) / slack)
-            step, change = self.system.solve(gradient - pull, mismatch, self.prices, refinements)
-            slack_step = self._rows @ step + outside
-            return step * self.alive, change, slack_step, (target - z * slack_step) / slack - z
+        def slack_and_z(step: Array, target: Array | float) -> tuple[Array, Array]:
+            slack_step = rows.times(step) + outside
+            return slack_step, (target - self.z * slack_step) / self.slack - self.z
 
-        step, _, slack_step, z_step = direction(0.0, 0)
-        reach = np.minimum(self._longest(slack_step, z_step), 1)
-        length, mu = self._spread(reach), self._mean(slack * z)
-        predicted = self._mean((slack + length * slack_step) * (z + length * z_step))
-        target = np.maximum(mu * np.clip(predicted / mu, _LEAST_CENTRING, 1) ** 2, floor * self.copies / len(z))
-        second_order = length**2 * slack_step * z_step
-        step, change, slack_step, z_step = direction(self._spread(target) - second_order, 1)
+        target = self._target(*slack_and_z(self.system.solve(gradient, mismatch, self.prices)[0], 0.0), floor)
+        gradient -= rows.transposed(target / self.slack)
+        step, change = self.system.solve(gradient, mismatch, self.prices, refinements=1)
+        self.system.release()
+        slack_step, z_step = slack_and_z(step, target)
         self.last_step = finite(np.minimum(_TO_BOUNDARY * self._longest(slack_step, z_step), 1)) * moving
-        along, length = self._spread(self.last_step, len(tau)), self._spread(self.last_step)
-        self.tau, self.prices = self.tau + along * finite(step), self.prices + along * finite(change)
-        self.slack, self.z = slack + length * finite(slack_step), z + length * finite(z_step)
+        along, length = self._spread(self.last_step, len(step)), self._spread(self.last_step)
+        self.tau = self.tau + along * finite(step * self.alive)
+        self.prices = self.prices + along * finite(change)
+        self.slack = self.tau if rows.identity else self.slack + length * finite(slack_step)
+        self.z += length * finite(z_step)
         return bool(self.last_step.any())
+
+    def _target(self, slack_step: Array, z_step: Array, floor: float | Array) -> Array:
+        """What the corrector asks of each product s·z, given how far the predictor could go."""
+        length, mu = self._spread(np.minimum(self._longest(slack_step, z_step), 1)), self._mean(self.slack * self.z)
+        predicted = self._mean((self.slack + length * slack_step) * (self.z + length * z_step))
+        centre = np.maximum(mu * np.clip(predicted / mu, _LEAST_CENTRING, 1) ** 2, floor * self.copies / len(self.z))
+        target: Array = self._spread(centre) - length**2 * slack_step * z_step
+        return target

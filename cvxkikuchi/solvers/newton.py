@@ -16,6 +16,7 @@ _PATIENCE = 12  # checks of the bracket without progress
 _ITERATIONS = 200  # several times what any convergent run takes
 _TIGHTEST = 1e-13  # relative gaps below this are lost in rounding
 _BARRIER_SHARE = 0.05  # the barrier stays at this share of the wanted gap, since a smaller one only costs digits
+_CHECKED = 0.5  # a check costs as much as a step, and seldom passes until the estimate is this share of the wanted gap
 _PROGRESS = 0.9  # a gap must shrink by this factor to count
 _SHORT_STEP = 1e-3  # a step this short counts as no progress
 
@@ -41,7 +42,7 @@ def run(judge: Judge, flow: Flow, problem: Problem, settings: Settings, near: Ar
             count += 1
             estimate = float(method.complementarity[0])
             settings.progress(f"newton: step {count}, estimated gap {estimate:.1e}")
-            if estimate < wanted:
+            if estimate < _CHECKED * wanted:
                 upper = judge.offer_dual(dual_of(method, flow))
                 gap = upper - problem.objective(method.tau * ~problem.negligible)
                 if gap < wanted:

@@ -11,6 +11,7 @@ from .._clock import Progress, silent
 from .._cluster import Scheduler
 from .._errors import InputError, brief, one_of, positive, whole
 from .._files import PathLike
+from .._process import worker_count
 from ..formats.files import read
 from ..model.model import Model, as_model
 from ..plots.figures import FORMATS
@@ -23,7 +24,7 @@ from .entrants import Entrant, identity, labelled
 from .isolation import packed
 from .measure import measure
 from .report import write_report
-from .runner import Task, run_tasks, worker_count
+from .runner import Task, run_tasks
 from .suite import is_suite, suite
 
 _START_UP = 20.0  # seconds allowed beyond the limit, for imports and the bracket

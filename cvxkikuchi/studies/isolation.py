@@ -16,8 +16,7 @@ from typing import Any
 
 from .._errors import InputError
 from .._limits import limits
-
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "RAYON_NUM_THREADS"), "1")
+from .._process import ONE_THREAD
 
 
 @dataclass(frozen=True)
@@ -50,7 +49,7 @@ def isolated(call: Callable[[], Any] | bytes, seconds: float = math.inf, stop: t
             "-c",
             f"from {__name__} import _serve; _serve({os.getpid()}, float('{seconds}'))",
         ]
-        environment = os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+        environment = os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
         # In a session of its own it misses the terminal's Ctrl-C, which would otherwise be recorded as a crash.
         child = subprocess.Popen(
             command, stdin=task, stdout=answer, stderr=log, env=environment, start_new_session=True

@@ -3,7 +3,6 @@
 import contextlib
 import itertools
 import math
-import os
 import threading
 import time
 from collections.abc import Callable, Generator, Sequence
@@ -13,7 +12,8 @@ from typing import Any
 
 from .._clock import Progress
 from .._cluster import connected
-from .._errors import InputError, whole
+from .._errors import InputError
+from .._process import worker_count
 from ..records.comparison import grouped
 from ..records.folder import Folder, Row
 from .isolation import Failure, isolated, packed
@@ -28,10 +28,6 @@ class Task:
     key: Row
     call: Callable[[], list[Row]]
     seconds: float = math.inf
-
-
-def worker_count(workers: int | None) -> int:
-    return min(os.cpu_count() or 1, 8) if workers is None else whole("workers", workers, low=1)
 
 
 def run_tasks(folder: Folder, tasks: Sequence[Task], workers: int | None, scheduler: Any, progress: Progress) -> None:

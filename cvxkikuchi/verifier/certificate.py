@@ -7,6 +7,7 @@ from typing import Any
 import orjson
 
 from .._files import PathLike, write_file
+from .._process import paused_collector
 
 
 class Certificate:
@@ -27,7 +28,8 @@ class Certificate:
     def text(self) -> str:
         """Infinite numbers become null."""
         options = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE
-        return orjson.dumps(self._assemble(), lambda array: array.tolist(), options).decode()
+        with paused_collector:
+            return orjson.dumps(self._assemble(), lambda array: array.tolist(), options).decode()
 
     def save(self, path: PathLike) -> None:
         """Write JSON, gzipped if the name ends in .gz."""

@@ -1,12 +1,14 @@
 """The public face of the verifier."""
 
 import math
+from typing import Any
 
 import orjson
 
 from .._arrays import finite
 from .._errors import InputError, KikuchiError
 from .._files import PathLike, display_name, parse_document
+from .._process import paused_collector
 from .._text import DamagedError, read_text
 from ..model.model import Model, as_model
 from .certificate import Certificate
@@ -43,10 +45,6 @@ def verify(model: Model, certificate: Certificate | PathLike | None) -> Verdict:
     >>> ck.verify(model, ck.solve(model).certificate).reason
     'proved: lower <= B <= upper, and log Z <= upper'
     """
-    from flint import ctx
-
-    from .check import check
-
     as_model(model)
     if certificate is None:
         raise InputError("there is no certificate to verify: an uncertified result has none")
@@ -58,11 +56,8 @@ def verify(model: Model, certificate: Certificate | PathLike | None) -> Verdict:
     except DamagedError as error:
         return Verdict(False, str(error))
     try:
-        document = parse_document(text, name, "certificate", VERSION, orjson.loads)
-        require(document["model"] == digest(model), "it was made for another model or other evidence")
-        bits = _BITS + math.frexp(1 + float(abs(finite(model.data.factors.logs)).max(initial=0)))[1]
-        with PRECISION, ctx.workprec(bits):
-            return check(model, document)
+        with paused_collector:
+            return _checked(model, parse_document(text, name, "certificate", VERSION, orjson.loads))
     except (Rejected, KikuchiError) as error:
         return Verdict(False, str(error))
     except (
@@ -75,3 +70,14 @@ def verify(model: Model, certificate: Certificate | PathLike | None) -> Verdict:
         RecursionError,
     ) as error:
         return Verdict(False, f"the certificate is malformed ({type(error).__name__}: {error})")
+
+
+def _checked(model: Model, document: dict[str, Any]) -> Verdict:
+    from flint import ctx
+
+    from .check import check
+
+    require(document["model"] == digest(model), "it was made for another model or other evidence")
+    bits = _BITS + math.frexp(1 + float(abs(finite(model.data.factors.logs)).max(initial=0)))[1]
+    with PRECISION, ctx.workprec(bits):
+        return check(model, document)

@@ -85,7 +85,9 @@ def _on_model(model: Model, given: Weights) -> Weights:
     if given.data.labels is labels and not len(alone):
         return given
     rho = np.append(given.data.rho, np.ones(len(alone)))
-    return Weights(labels, scopes + Scopes.of_rows(alone[:, None]), rho, chain, given.data.from_forests)
+    return Weights(
+        labels, scopes + Scopes.of_rows(alone[:, None]), rho, chain, given.data.from_forests, given.data.forests
+    )
 
 
 def _expand(model: Model, weights: Any) -> Weights:

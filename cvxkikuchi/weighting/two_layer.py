@@ -1,5 +1,7 @@
 """Weights on factors and single variables, with each variable counted once."""
 
+from collections import Counter
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
@@ -12,9 +14,10 @@ from ..model.generators import Graph, simple_hypergraph
 from ..model.labels import Labels
 from ..model.model import Model
 from ..model.scopes import Scopes, entry_map, smallest_container
-from ..regions.weights import Weights, counting_once
+from ..regions.weights import Forest, Weights, counting_once
 
 _STRONGEST = 20.0  # log-ratios beyond this, and hard zeros, couple no more strongly
+_LISTED = 16  # forests are kept as a proof while their total size is at most this times the number of factors
 
 
 def free_variables(graph: Graph, labels: Labels) -> Array:
@@ -71,18 +74,28 @@ def coupling_strengths(model: Model) -> Array:
     return np.asarray(np.sqrt(np.round(np.maximum(group_sum(owner, logs**2, count) / sizes - effects, 0), 7)))
 
 
-def _appearances(graph: Graph, factors: Scopes, count: int, cycles: int) -> Array:
-    """How often each factor appears in greedy forests that favour strong factors and those used least so far."""
+def _mixed_forests(graph: Graph, count: int, cycles: int) -> Weights:
+    """An even mixture of greedy forests that favour strong factors and those used least so far."""
+    labels, factors = simple_hypergraph(graph)
     strength = np.full(len(factors), 1e-3)
     if isinstance(graph, Model):
         hosts = smallest_container(graph.data.reduced.scopes, factors, graph.data.labels.ranks)
         strength += group_sum(hosts[hosts >= 0], coupling_strengths(graph)[hosts >= 0], len(factors))
-    used, rounds = np.zeros(len(factors)), 0
+    used, rounds, repeats = np.zeros(len(factors)), 0, Counter[bytes]()
     while rounds < count or not used.all():
         priority = strength / (1 + used) + (used == 0) * (rounds >= count) * strength.max(initial=0)
-        used += greedy_forest(factors, np.argsort(-priority, kind="stable"), cycles)
-        rounds += 1
-    return used / rounds
+        chosen = greedy_forest(factors, np.argsort(-priority, kind="stable"), cycles)
+        used, rounds = used + chosen, rounds + 1
+        if not cycles and used.sum() <= _LISTED * len(factors):
+            repeats[np.packbits(chosen).tobytes()] += 1
+    free = free_variables(graph, labels)
+    forests = [
+        Forest(len(free) + np.flatnonzero(np.unpackbits(np.frombuffer(mask, np.uint8))), times / rounds)
+        for mask, times in (repeats.items() if repeats.total() == rounds else ())
+    ]
+    scopes, counts = counting_once(factors, used, free)
+    counts[: len(free)] += rounds - 1  # whole numbers, so that each weight is rounded only once
+    return Weights(labels, scopes, counts / rounds, from_forests=not cycles, forests=forests)
 
 
 def trw(graph: Graph, forests: int = 8) -> Weights:
@@ -110,8 +123,7 @@ def trw(graph: Graph, forests: int = 8) -> Weights:
     >>> round(ck.weights.trw([(0, 1), (1, 2), (0, 2)], forests=3)[0, 1], 3)
     0.667
     """
-    labels, factors = simple_hypergraph(graph)
-    return two_layer(graph, labels, factors, _appearances(graph, factors, whole("forests", forests, 1), 0), True)
+    return _mixed_forests(graph, whole("forests", forests, 1), cycles=0)
 
 
 def single_cycle_forests(graph: Graph, forests: int = 8) -> Weights:
@@ -139,8 +151,7 @@ def single_cycle_forests(graph: Graph, forests: int = 8) -> Weights:
     >>> ck.weights.single_cycle_forests([(0, 1), (1, 2), (0, 2)])[0, 1]
     1.0
     """
-    labels, factors = simple_hypergraph(graph)
-    return two_layer(graph, labels, factors, _appearances(graph, factors, whole("forests", forests, 1), 1))
+    return _mixed_forests(graph, whole("forests", forests, 1), cycles=1)
 
 
 def pairwise(graph: Graph) -> tuple[Labels, Scopes]:

@@ -10,6 +10,8 @@ from ..._arrays import Array, finite
 from ...regions.graph import Arcs, RegionGraph
 from ...regions.problem import Problem
 
+_SHORT = 8  # equal runs up to this length are summed across, which is much faster than one by one
+
 
 @dataclass(frozen=True, eq=False)
 class Field:
@@ -49,6 +51,10 @@ def normalised(logs: Array, offsets: Array) -> Array:
     if not len(logs):
         return logs
     starts, lengths = offsets[:-1], np.diff(offsets)
+    if lengths.max() == lengths.min() <= _SHORT:
+        columns = np.ascontiguousarray(logs.reshape(len(starts), -1).T)
+        columns = columns - columns.max(axis=0)
+        return np.asarray(columns - np.log(np.exp(columns).sum(axis=0))).T.ravel()
     shifted = logs - np.repeat(np.maximum.reduceat(logs, starts), lengths)
     scaled: Array = shifted - np.repeat(np.log(np.add.reduceat(np.exp(shifted), starts)), lengths)
     return scaled

@@ -24,9 +24,9 @@ class _Turn:
     def __init__(self, update: "RegionwiseUpdate", chosen: Array) -> None:
         graph, arcs = update.field.graph, update.arcs
         self.arcs, self.rows = Arcs(graph, arcs.child[chosen], arcs.parent[chosen]), runs(arcs.row_offsets, chosen)
-        regions = np.unique(self.arcs.child)
+        regions, place = np.unique(self.arcs.child, return_inverse=True)
         self.entries, self.offsets = runs(graph.offsets, regions), offsets_of(graph.sizes[regions])
-        self.local = np.searchsorted(self.entries, self.arcs.row_entry)
+        self.local = runs(self.offsets, place)
         self.alive = update.alive[self.arcs.row_entry]
 
 
@@ -37,7 +37,8 @@ class RegionwiseUpdate:
         """`convex` raises every negative weight to 0, which makes serial sweeps ascend a concave dual."""
         self.field, graph, rho = field, field.graph, field.rho
         child, parent = graph.nested
-        self.arcs = arcs = Arcs(graph, child[graph.is_top[parent]], parent[graph.is_top[parent]])
+        sending = graph.is_top[parent]
+        self.arcs = arcs = graph.arcs if sending.all() else Arcs(graph, child[sending], parent[sending])
         self.alive = np.isfinite(field.theta)
         scale = np.repeat(np.abs(rho).reshape(field.copies, -1).max(axis=1), len(rho) // field.copies)
         weight = np.where(graph.is_top & (rho <= 1e-3 * np.minimum(scale, 1)), _SAFE * np.clip(scale, 1e-2, 1), rho)
