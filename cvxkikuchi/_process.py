@@ -1,29 +1,16 @@
-"""What we must share with the rest of the user's process: cores, the collector, standard output and Ctrl-C."""
+"""What we must share with the rest of the user's process: the collector, standard output and Ctrl-C."""
 
 import contextlib
 import ctypes
-import functools
 import gc
-import os
 import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
-from typing import Any, ParamSpec, TextIO, TypeVar
+from typing import Any, TextIO
 
-from ._errors import whole
-
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "RAYON_NUM_THREADS"), "1")
-_MOST_WORKERS = 8
-_Arguments = ParamSpec("_Arguments")
-_Returned = TypeVar("_Returned")
 _TAKE_BACK_SECONDS = 0.01  # long enough for native code to have started, too short for a person to notice
-
-
-def worker_count(workers: int | None) -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min(cores, _MOST_WORKERS) if workers is None else whole("workers", workers, low=1)
 
 
 class SharedSetting:
@@ -44,28 +31,6 @@ class SharedSetting:
             self.users.remove(threading.get_ident())
             if not self.users:
                 self._undo.close()
-
-
-@functools.cache
-def _blas_controller() -> Any:
-    import cvxopt.cholmod  # noqa: F401  (loads its own BLAS, which the controller must see)
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
-
-
-_one_blas_thread = SharedSetting(lambda: _blas_controller().limit(limits=1, user_api="blas"))
-
-
-def single_threaded(function: Callable[_Arguments, _Returned]) -> Callable[_Arguments, _Returned]:
-    """Keep BLAS to one thread: on our many small blocks its threads only wait for each other."""
-
-    @functools.wraps(function)
-    def limited(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Returned:
-        with _one_blas_thread:
-            return function(*arguments, **keywords)
-
-    return limited
 
 
 @contextlib.contextmanager

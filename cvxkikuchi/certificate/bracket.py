@@ -55,7 +55,7 @@ def region_bounds(graph: RegionGraph, theta: Array, magnitudes: Array, alive: Ar
         add(flow.to_parents, gamma * (-1 - dual.conditionals))
         add(flow.to_children, group_sum(flow.pair_row, gamma * np.exp(dual.conditionals), flow.rows))
         ends = (arcs.child, arcs.parent, flow.child, flow.parent)
-        error = EPS * (4 + sum(np.bincount(end, minlength=len(graph)) for end in ends) / np.float64(2))
+        error = EPS * (4 + np.sum([np.bincount(end, minlength=len(graph)) for end in ends], axis=0) / 2)
         score = np.where(alive, score + error[graph.owner] * size, -np.inf)
         moved = group_sum(np.append(flow.child, flow.parent), np.tile(dual.flow.gamma, 2), len(graph))
         weight = np.maximum(dual.flow.remainder + 2 * error * moved, 0)

@@ -7,7 +7,7 @@ from .._arrays import Array, integers
 from .._errors import KikuchiError
 from ..concavity.separation import linear_program
 from ..regions.graph import RegionGraph
-from ..regions.moments import Moments
+from ..regions.moments import Moments, moment_steps
 from ..regions.problem import Problem
 from .bracket import infeasibility
 
@@ -45,7 +45,7 @@ def _by_moments(graph: RegionGraph, tau: Array) -> Array | None:
         tables = np.where(
             moments.shared >= 0, np.append(rounded[moments.representative], DENOMINATOR)[moments.shared], rounded
         )
-        for step in moments.transform.steps:
+        for step in moment_steps(graph.scopes, graph.cards):
             tables = tables - step.astype(np.int64) @ tables
         if (tables >= 0).all():
             return tables

@@ -27,7 +27,6 @@ from .terminal import (
     print_json,
     print_lines,
     print_marginals,
-    progress_line,
     selected,
 )
 
@@ -58,17 +57,16 @@ def solve(arguments: argparse.Namespace) -> int:
     check_outputs(arguments, [arguments.certificate, arguments.pr, arguments.mar])
     model = load(arguments)
     chosen = chosen_variables(arguments, model)
-    with progress_line() as progress:
-        result = ck.solve(
-            model, arguments.weights, arguments.solver, arguments.tol, arguments.time_limit, progress=progress
-        )
-        if arguments.certificate:
-            progress("saving the certificate")
-            assert result.certificate is not None
-            result.certificate.save(arguments.certificate)
-        _write_answers(arguments, result.value, result.marginals)
-        progress("cross-checking")
-        checks = ck.cross_check(result, arguments.time_limit or 60.0) if arguments.cross_check else None
+    result = ck.solve(
+        model, arguments.weights, arguments.solver, arguments.tol, arguments.time_limit, progress=arguments.progress
+    )
+    if arguments.certificate:
+        arguments.progress("saving the certificate")
+        assert result.certificate is not None
+        result.certificate.save(arguments.certificate)
+    _write_answers(arguments, result.value, result.marginals)
+    arguments.progress("cross-checking" if arguments.cross_check else "writing the result")
+    checks = ck.cross_check(result, arguments.time_limit or 60.0) if arguments.cross_check else None
     if arguments.json:
         fields = attributes(result, _SOLVED) | {"attempts": [dataclasses.asdict(each) for each in result.attempts]}
         fields |= {"marginals": selected(result.marginals, chosen), "marginals_are_approximate": True}
@@ -106,9 +104,8 @@ def check(arguments: argparse.Namespace) -> int:
     from ..concavity.check import routes_agree  # late, so that `verify` loads none of the prover
 
     model = load(arguments)
-    with progress_line():
-        weights = ck.weights.resolve(model, arguments.weights)
-        flow, program = (ck.check_concavity(weights, model, method=method) for method in ("flow", "lp"))
+    weights = ck.weights.resolve(model, arguments.weights)
+    flow, program = (ck.check_concavity(weights, model, method=method) for method in ("flow", "lp"))
     agree, example = routes_agree(weights, flow, program), flow.counterexample
     if arguments.json:
         arcs = [{"child": child, "parent": parent, "gamma": gamma} for (child, parent), gamma in flow.flow.items()]
@@ -141,8 +138,8 @@ def check(arguments: argparse.Namespace) -> int:
 
 def verify(arguments: argparse.Namespace) -> int:
     model = load(arguments)
-    with progress_line():
-        verdict = ck.verify(model, arguments.certificate)
+    arguments.progress("checking the certificate")
+    verdict = ck.verify(model, arguments.certificate)
     intervals = {
         key if key in model.cardinalities or not isinstance(key, tuple) else ",".join(map(str, key)): ends
         for key, ends in verdict.intervals.items()
@@ -178,8 +175,7 @@ def exact(arguments: argparse.Namespace) -> int:
     check_outputs(arguments, [arguments.pr, arguments.mar])
     model = load(arguments)
     chosen = chosen_variables(arguments, model)
-    with progress_line():
-        answer = ck.exact(model)
+    answer = ck.exact(model)
     _write_answers(arguments, answer.log_z, answer.marginals)
     if arguments.json:
         print_json({"log_z": answer.log_z, "marginals": selected(answer.marginals, chosen)})
@@ -192,9 +188,8 @@ def exact(arguments: argparse.Namespace) -> int:
 def fit(arguments: argparse.Namespace) -> int:
     check_outputs(arguments, [arguments.out, arguments.save_weights])
     kind, model = format_to_write(arguments.out), load(arguments)
-    with progress_line() as progress:
-        options = attributes(arguments, "encoding time_limit")
-        fitted = ck.fit(model, arguments.data, arguments.weights, arguments.l2, **options, progress=progress)
+    options = attributes(arguments, "encoding time_limit")
+    fitted = ck.fit(model, arguments.data, arguments.weights, arguments.l2, **options, progress=arguments.progress)
     ck.write(fitted.model, arguments.out)
     if arguments.save_weights:
         ck.weights.save(fitted.weights.data.renamed(names_written(model, kind)), arguments.save_weights)

@@ -20,7 +20,12 @@ def evidence_beside(path: str) -> str | None:
 
 
 def read_model(arguments: argparse.Namespace, path: str, evidence: str | None) -> Model:
-    return read(path, evidence, format=arguments.format, table_order=arguments.table_order, encoding=arguments.encoding)
+    arguments.progress(f"reading {path}")
+    model = read(
+        path, evidence, format=arguments.format, table_order=arguments.table_order, encoding=arguments.encoding
+    )
+    arguments.progress("working")
+    return model
 
 
 def chosen_variables(arguments: argparse.Namespace, model: Model, joint: bool = False) -> list[Hashable] | None:

@@ -12,6 +12,8 @@ from .._errors import InputError, KikuchiError
 from .._limits import limits
 from .arguments import parser
 
+_LONG_RUNNING = ("bound", "marginals", "most_probable", "sweep", "compare")  # these also report to a log file
+
 
 def _set_limit(assignment: str) -> None:
     name, _, value = assignment.partition("=")
@@ -30,7 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     arguments, before = parser().parse_args(argv), dataclasses.asdict(limits)
-    from .terminal import notice
+    from .terminal import notice, progress_line
 
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: notice(f"warning: {message}")
@@ -38,8 +40,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             for assignment in arguments.limit:
                 _set_limit(assignment)
             module, function = arguments.run.split(".")
-            code: int = getattr(importlib.import_module(f".{module}", __package__), function)(arguments)
-            sys.stdout.flush()
+            with progress_line(logged=function in _LONG_RUNNING) as arguments.progress:
+                code: int = getattr(importlib.import_module(f".{module}", __package__), function)(arguments)
             return code
         except KikuchiError as error:
             notice(f"error: {error}")

@@ -29,7 +29,6 @@ from .terminal import (
     outward,
     print_json,
     print_marginals,
-    progress_line,
     selected,
 )
 
@@ -48,11 +47,10 @@ def bound(arguments: argparse.Namespace) -> int:
     check_outputs(arguments, [arguments.certificate])
     model = load(arguments)
     chosen = chosen_variables(arguments, model)
-    with progress_line(logged=True) as progress:
-        found = ck.bound_log_z(model, arguments.size, **attributes(arguments, _SEARCH), progress=progress)
-        if arguments.certificate:
-            progress("saving the certificate")
-            found.certificate.save(arguments.certificate)
+    found = ck.bound_log_z(model, arguments.size, **attributes(arguments, _SEARCH), progress=arguments.progress)
+    if arguments.certificate:
+        arguments.progress("saving the certificate")
+        found.certificate.save(arguments.certificate)
     if arguments.json:
         fields = attributes(found, "status lower upper gap size stopped history")
         print_json(fields | {"marginals": selected(found.marginals, chosen), "marginals_are_approximate": True})
@@ -87,11 +85,10 @@ def marginals(arguments: argparse.Namespace) -> int:
     chosen = chosen_variables(arguments, model, joint=True)
     if arguments.cases:
         return _by_case(arguments, model, chosen)
-    with progress_line(logged=True) as progress:
-        answer = ck.bound_marginals(model, chosen, **attributes(arguments, _SEARCH), progress=progress)
-        if arguments.certificate:
-            progress("saving the certificate")
-            answer.certificate.save(arguments.certificate)
+    answer = ck.bound_marginals(model, chosen, **attributes(arguments, _SEARCH), progress=arguments.progress)
+    if arguments.certificate:
+        arguments.progress("saving the certificate")
+        answer.certificate.save(arguments.certificate)
     if answer.status == "infeasible" and (arguments.mar or arguments.plot):
         notice("warning: no MAR file or plot is written, as there are no marginals")
     elif arguments.mar:
@@ -155,8 +152,7 @@ def _by_case(arguments: argparse.Namespace, model: ck.Model, chosen: Sequence[Ha
     cases, asked = read_cases(model, arguments.cases, arguments.encoding), Asked.of(model, chosen)
     if others := [str(name) for j, (name, _) in enumerate(cases.columns) if j not in cases.matched]:
         notice(f"note: these columns name no variable, and are only carried through: {', '.join(others)}")
-    with progress_line(logged=True) as progress:
-        answers = ck.marginals_by_case(model, cases, chosen, **attributes(arguments, _SEARCH), progress=progress)
+    answers = ck.marginals_by_case(model, cases, chosen, **attributes(arguments, _SEARCH), progress=arguments.progress)
     given = [name for name, _ in cases.columns]
     cells = [
         f"P({','.join(map(str, asked.variables(key)))}={name})" for key in asked.keys for name in asked.cell_names(key)
@@ -195,11 +191,10 @@ def most_probable(arguments: argparse.Namespace) -> int:
     if arguments.query:
         text = read_text(arguments.query)
         chosen = read_query(model, text.content, text.name)
-    with progress_line(logged=True) as progress:
-        best = ck.most_probable(model, chosen, **attributes(arguments, _SEARCH), progress=progress)
-        if arguments.certificate:
-            progress("saving the certificate")
-            best.certificate.save(arguments.certificate)
+    best = ck.most_probable(model, chosen, **attributes(arguments, _SEARCH), progress=arguments.progress)
+    if arguments.certificate:
+        arguments.progress("saving the certificate")
+        best.certificate.save(arguments.certificate)
     if arguments.map and best.value == -math.inf:
         notice(f"warning: {arguments.map} is not written, as there is no assignment")
     elif arguments.map:

@@ -15,7 +15,7 @@ from .._display import text_table
 from .._errors import InputError, brief, suggestion
 from .._files import write_file
 from .inputs import check_outputs, evidence_beside, load, read_model
-from .terminal import IMPOSSIBLE, attributes, bracket, notice, print_json, progress_line
+from .terminal import IMPOSSIBLE, attributes, bracket, notice, print_json
 
 if TYPE_CHECKING:
     from ..studies.entrants import Entrant
@@ -24,8 +24,7 @@ if TYPE_CHECKING:
 def sweep(arguments: argparse.Namespace) -> int:
     model = load(arguments)
     options = attributes(arguments, "starts iterations boxes seed workers scheduler figure_format")
-    with progress_line(logged=True) as progress:
-        study = ck.sweep(model, arguments.out, arguments.rho, **options, progress=progress)
+    study = ck.sweep(model, arguments.out, arguments.rho, **options, progress=arguments.progress)
     fields = attributes(study, "rho_tree rho_cycle log_z rho_star rho_star_certified rho_star_lower rho_star_upper")
     if arguments.json:
         print_json(fields | {"rows": study.rows})
@@ -48,8 +47,7 @@ def compare(arguments: argparse.Namespace) -> int:
         )
     options = attributes(arguments, "weights tols time_limit repeats seed workers scheduler figure_format")
     solvers, tighten = arguments.solvers and _solvers(arguments.solvers), arguments.tolerance == "tightened"
-    with progress_line(logged=True) as progress:
-        study = ck.compare(models, arguments.out, solvers=solvers, tighten=tighten, **options, progress=progress)
+    study = ck.compare(models, arguments.out, solvers=solvers, tighten=tighten, **options, progress=arguments.progress)
     if arguments.json:
         print_json(attributes(study, "summary rows notes"))
     else:
@@ -103,8 +101,7 @@ def explore(arguments: argparse.Namespace) -> int:
     from ..studies.explore import explorer
 
     check_outputs(arguments, [arguments.out])
-    with progress_line() as progress:
-        write_file(arguments.out, explorer(load(arguments), f"Exploring {Path(arguments.model).name}", progress))
+    write_file(arguments.out, explorer(load(arguments), f"Exploring {Path(arguments.model).name}", arguments.progress))
     if arguments.json:
         print_json({"out": arguments.out})
     notice(f"open {arguments.out} in a browser")
@@ -116,9 +113,8 @@ def export(arguments: argparse.Namespace) -> int:
 
     check_outputs(arguments, [arguments.out])
     cone_format(arguments.out)
-    with progress_line():
-        cone = ck.formulate(load(arguments), arguments.weights).cone_program()
-        cone.save(arguments.out)
+    cone = ck.formulate(load(arguments), arguments.weights).cone_program()
+    cone.save(arguments.out)
     fields = {"variables": len(cone.c), "rows": len(cone.b)} | attributes(cone, "cones offset")
     if arguments.json:
         print_json(fields)
@@ -132,10 +128,9 @@ def judge(arguments: argparse.Namespace) -> int:
 
     check_outputs(arguments, [arguments.certificate])
     model, vectors = load(arguments), read_solution(arguments.solution)
-    with progress_line():
-        result = ck.formulate(model, arguments.weights).judge(*vectors, tol=arguments.tol)
-        if arguments.certificate and result.certificate:
-            result.certificate.save(arguments.certificate)
+    result = ck.formulate(model, arguments.weights).judge(*vectors, tol=arguments.tol)
+    if arguments.certificate and result.certificate:
+        result.certificate.save(arguments.certificate)
     if arguments.json:
         print_json(attributes(result, "status value lower upper gap bounds_log_z"))
     else:

@@ -2,6 +2,7 @@
 
 import contextlib
 import decimal
+import io
 import itertools
 import math
 import shutil
@@ -31,8 +32,12 @@ def notice(message: str) -> None:
 
 
 @contextlib.contextmanager
-def progress_line(logged: bool = False) -> Iterator[Callable[[str], None]]:
-    """One line with a running clock on a terminal. Elsewhere nothing, or if `logged` a line every few seconds."""
+def progress_line(logged: bool) -> Iterator[Callable[[str], None]]:
+    """One line with a running clock on a terminal. Elsewhere nothing, or if `logged` a line every few seconds.
+
+    Results wait until the line is gone, since they may be for the same terminal.
+    """
+    results = io.StringIO()
     latest, began, done, terminal = ["working"], time.monotonic(), threading.Event(), sys.stderr.isatty()
 
     def redraw() -> None:
@@ -45,13 +50,15 @@ def progress_line(logged: bool = False) -> Iterator[Callable[[str], None]]:
     if terminal or logged:
         painter.start()
     try:
-        yield lambda message: latest.__setitem__(0, message)
+        with contextlib.redirect_stdout(results):
+            yield lambda message: latest.__setitem__(0, message)
     finally:
         done.set()
         if painter.is_alive():
             painter.join()
         if terminal:
             print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+        print(results.getvalue(), end="", flush=True)
 
 
 def print_json(fields: Mapping[str, Any]) -> None:

@@ -8,9 +8,9 @@ import numpy as np
 
 from .._arrays import EPS, Array, finite, group_sum, owners
 from .._clock import Deadline
+from .._cores import single_threaded
 from .._errors import warn
 from .._limits import enforce, limits, saturating_exp
-from .._process import single_threaded
 from ..model.marginals import Marginals
 from ..model.model import Model, as_model
 from .contraction import Contraction

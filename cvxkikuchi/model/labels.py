@@ -47,7 +47,7 @@ class Labels:
         return tuple(map(self.position, as_scope(scope)))
 
     def named(self, scope: Iterable[int] | Array) -> tuple[Hashable, ...]:
-        return tuple(self.names[v] for v in scope)
+        return tuple(map(self.names.__getitem__, scope))
 
     def scopes(self, scopes: Iterable[Any]) -> Scopes:
         """Named scopes by position, each checked for repeats."""

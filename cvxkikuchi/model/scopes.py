@@ -14,6 +14,7 @@ from .._arrays import Array, find, group_argmin, group_max, group_sum, integers,
 from .._limits import enforce, saturating_exp
 
 _MANY = 100  # tables, from which it pays to look for a shape that they all share
+_BATCH = 2**14  # tables whose index arithmetic stays in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,6 +175,9 @@ def entry_map(source: Scopes, target: Scopes, cards: Array, base: Array, states:
 
     This one map marginalises, broadcasts, permutes and slices. Target variables that the source lacks take `states`.
     """
+    if len(source) > _BATCH:
+        batches = np.array_split(np.arange(len(source)), -(-len(source) // _BATCH))
+        return np.concatenate([entry_map(source.take(k), target.take(k), cards, base[k], states) for k in batches])
     span = len(cards)
     target_strides, keys = target.strides(cards), target.keys(span)
     order = np.argsort(keys, kind="stable")
@@ -183,7 +187,7 @@ def entry_map(source: Scopes, target: Scopes, cards: Array, base: Array, states:
     if states is not None:
         index = index + integers(group_sum(target.owner, target_strides * states[target.variables], len(target)))
     if (alike := _common_states(source, cards)) is not None:
-        return (index[:, None] + stride.reshape(len(source), -1) @ alike).ravel()
+        return np.ravel(index[:, None] + stride.reshape(len(source), -1) @ alike)
     row = np.arange(len(source))
     for position in range(int(source.arity.max(initial=0))):
         present = source.arity > position

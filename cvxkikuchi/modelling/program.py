@@ -12,9 +12,9 @@ from scipy import sparse
 
 from .._arrays import Array, integers, offsets_of
 from .._clock import Deadline, Progress
+from .._cores import single_threaded
 from .._display import html_table
 from .._errors import InputError, TooLargeError, UnknownKeyError, brief, positive
-from .._process import single_threaded
 from ..concavity.hall import concave_flow
 from ..concavity.overestimate import overestimate
 from ..model.evidence import state_number

@@ -10,9 +10,9 @@ import numpy as np
 from .._arrays import Array, log, offsets_of
 from .._clock import Deadline, Progress, silent
 from .._cluster import Scheduler
+from .._cores import single_threaded
 from .._errors import positive, whole
 from .._limits import limits
-from .._process import single_threaded
 from ..certificate.document import heading
 from ..elimination.contraction import Contraction
 from ..elimination.network import Network

@@ -11,10 +11,10 @@ import numpy as np
 from .._arrays import Array
 from .._clock import Deadline, Progress, silent
 from .._cluster import Scheduler
+from .._cores import single_threaded
 from .._display import Tabular
 from .._errors import positive, whole
 from .._limits import enforce
-from .._process import single_threaded
 from ..certificate.bracket import closed
 from ..certificate.document import heading
 from ..elimination.plans import plan_for

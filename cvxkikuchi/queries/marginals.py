@@ -8,8 +8,8 @@ import numpy as np
 from .._arrays import Array, finite, offsets_of
 from .._clock import Deadline, Progress, silent
 from .._cluster import Scheduler
+from .._cores import single_threaded
 from .._errors import positive, whole
-from .._process import single_threaded
 from ..model.model import Model, as_model
 from ..model.scopes import Scopes, entry_map
 from .estimates import propagated_tables

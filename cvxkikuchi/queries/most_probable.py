@@ -10,9 +10,9 @@ import numpy as np
 from .._arrays import EPS
 from .._clock import Deadline, Progress, silent
 from .._cluster import Scheduler
+from .._cores import single_threaded
 from .._display import Tabular
 from .._errors import InputError, brief, positive, whole
-from .._process import single_threaded
 from ..model.model import Model, as_model
 from ..verifier.certificate import Certificate
 from . import maximising

@@ -12,9 +12,9 @@ from typing import Any, Self
 
 from .._clock import Deadline
 from .._cluster import Cluster, Scheduler, connected
+from .._cores import ONE_THREAD, single_threaded, worker_count
 from .._errors import KikuchiError
 from .._limits import limits
-from .._process import ONE_THREAD, single_threaded, worker_count
 
 _BRIEF = 0.25  # seconds; a job this short costs less than starting the processes
 _INSTANT = 0.005  # or than sending it to them

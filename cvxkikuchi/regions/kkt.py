@@ -4,6 +4,8 @@ In moment coordinates a maximal region t says A_t τ_t = y, and any other is a f
 W = D⁻¹, eliminating τ_t leaves the dense block (A_t W A_tᵀ)⁻¹, so one sparse factorisation in y remains.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy import sparse
 
@@ -11,8 +13,9 @@ from .._arrays import EPS, Array, compact, group_sum, integers, offsets_of, owne
 from .._limits import enforce
 from .cholesky import SparseCholesky, inverses
 from .graph import RegionGraph
-from .moments import Moments
+from .moments import Moments, moment_steps
 
+_BATCH = 2**16  # entries of the blocks that are inverted together, in the processor's cache
 _SETTLED = 1e-14  # a mismatch that refinement would hardly lower
 
 
@@ -51,6 +54,10 @@ class KKTSystem:
         )
         self._cholesky = SparseCholesky(pattern % max(count, 1), pattern // max(count, 1), count)
         self._class = np.where(shared >= 0, shared, count)
+        members = np.flatnonzero(self._class < count)
+        self._summing = sparse.coo_matrix(
+            (np.ones(len(members)), (shared[members], members)), (count, graph.entries)
+        ).tocsr()
         self._shift = 0.0
 
     def _key(self, first: Array, second: Array) -> Array:
@@ -59,15 +66,17 @@ class KKTSystem:
 
     def _inner_products(self) -> tuple[Array, Array, Array, Array]:
         """The terms of QᵀDQ's lower triangle, where inner tables are Qy plus a constant."""
-        shared, count = self.moments.shared, self.moments.count
-        varying = np.flatnonzero(~self.top & (shared < count))
-        q = sparse.csr_matrix((np.ones(len(varying)), (varying, shared[varying])), (self.graph.entries, count))
-        for step in self.moments.transform.steps:
+        graph, count = self.graph, self.moments.count
+        inner = np.flatnonzero(~self.top)
+        shared = self.moments.shared[inner]
+        varying = np.flatnonzero(shared < count)
+        q = sparse.csr_matrix((np.ones(len(varying)), (varying, shared[varying])), (len(inner), count))
+        for step in moment_steps(graph.scopes.take(~graph.is_top), graph.cards):
             q = (q - step @ q).tocsr()
         lengths = integers(np.diff(q.indptr))
         partners = ranges(0, lengths) + 1
         enforce("newton_entries", int(partners.sum()), "Newton's system would sum {} terms", "use smaller regions")
-        entry = np.repeat(owners(lengths), partners)
+        entry = np.repeat(inner[owners(lengths)], partners)
         i, j = owners(partners), ranges(np.repeat(integers(q.indptr[:-1]), lengths), partners)
         return entry, integers(q.indices[i]), integers(q.indices[j]), q.data[i] * q.data[j]
 
@@ -93,7 +102,11 @@ class KKTSystem:
 
     def _assembled(self) -> Array:
         joined = np.append(self.moments.transform.apply(self._diagonal), 0.0)
-        self._blocks = [inverses(joined[join]) for join in self._joins]
+        self._blocks = [np.empty(join.shape) for join in self._joins]
+        for join, blocks in zip(self._joins, self._blocks, strict=True):
+            batch = max(_BATCH // len(join) ** 2, 1)
+            for start in range(0, join.shape[2], batch):
+                blocks[:, :, start : start + batch] = inverses(joined[join[:, :, start : start + batch]])
         parts = [block[lower].ravel() for block, lower in zip(self._blocks, self._lower, strict=True)]
         values: Array = self._inner_assembly @ self._diagonal
         return values + group_sum(self._block_slots, np.concatenate([np.empty(0), *parts]), len(values))
@@ -103,39 +116,51 @@ class KKTSystem:
         self._blocks, self._diagonal = [], np.empty(0)
 
     def _class_sums(self, prices: Array) -> Array:
-        return group_sum(self._class, prices, self.moments.count + 1)[:-1]
+        sums: Array = self._summing @ prices
+        return sums
 
-    def _prices(self, top_right: Array, inner_gradient: Array) -> Array:
-        """Each argument is read only on its own kind of region."""
-        prices = -self.moments.transform.apply(inner_gradient, inverse=True, transpose=True)
+    def _prices(self, top_right: Array, inner_pull: Array) -> Array:
+        """Each argument is read only on its own kind of region. The second is overwritten."""
+        prices = self.moments.transform.apply(inner_pull, inverse=True, transpose=True, overwrite=True)
         prices[self.top] = 0
         for rows, block in zip(self._rows, self._blocks, strict=True):
             prices[rows] = np.einsum("ijk,jk->ik", block, top_right[rows])
         return prices
 
+    def _descent(self, step: Array, gradient: Array | float) -> Array:
+        """-(g + Dd), in the place of d."""
+        step *= self._diagonal
+        step += gradient
+        return np.negative(step, out=step)
+
     def _solve_once(self, gradient: Array | float, mismatch: Array, imbalance: Array) -> tuple[Array, Array]:
-        """M never mixes regions, so one vector holds both kinds, and `_diagonal` is W on some and D on the others."""
-        apply, diagonal = self.moments.transform.apply, self._diagonal
-        right = mismatch - apply(diagonal * gradient)
-        imbalance = imbalance + self._class_sums(
-            self._prices(right, gradient - diagonal * apply(mismatch, inverse=True))
-        )
-        move = np.append(self._cholesky.solve(imbalance), 0.0)[self._class]
-        right -= move
-        move -= mismatch
-        step = apply(move, inverse=True)
-        del move
-        prices = self._prices(right, gradient + diagonal * step)
-        del right
-        np.copyto(step, -diagonal * (gradient + apply(prices, transpose=True)) * self._free, where=self.top)
+        """M never mixes regions, so one vector holds both kinds, and `_diagonal` is W on some and D on the others.
+
+        Vectors are reused, since on a large model fresh memory costs more than the arithmetic.
+        """
+        apply = partial(self.moments.transform.apply, overwrite=True)
+        right = apply(self._diagonal * gradient)
+        np.subtract(mismatch, right, out=right)
+        work = self._prices(right, self._descent(apply(-mismatch, inverse=True), gradient))
+        step = np.append(self._cholesky.solve(imbalance + self._class_sums(work)), 0.0)[self._class]
+        right -= step
+        step -= mismatch
+        work[:] = apply(step, inverse=True)
+        prices = self._prices(right, self._descent(work, gradient))
+        right[:] = prices
+        top_step = apply(right, transpose=True)
+        top_step += gradient
+        top_step *= self._diagonal
+        top_step *= self._free
+        np.negative(top_step, out=step, where=self.top)
         return step, prices
 
     def solve(self, gradient: Array, mismatch: Array, prices: Array, refinements: int = 0) -> tuple[Array, Array]:
         """The steps of τ and of the moments' prices p. `gradient` includes Mᵀp already."""
         step, change = self._solve_once(gradient, mismatch, self._class_sums(prices))
         for _ in range(refinements):
-            left = mismatch + self.moments.mismatch(step, mass=0.0)
-            if np.abs(left).max(initial=0.0) < _SETTLED:
+            left = self.moments.mismatch(step, mass=0.0) + mismatch
+            if max(left.max(initial=0.0), -left.min(initial=0.0)) < _SETTLED:
                 break
             more_step, more_change = self._solve_once(0.0, left, self._class_sums(prices + change))
             step += more_step

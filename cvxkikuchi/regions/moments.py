@@ -5,6 +5,7 @@ total mass. So m = Mτ, where M is a Kronecker product of triangular matrices. A
 """
 
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -15,28 +16,45 @@ from .._arrays import Array, compact, offsets_of, owners, ranges, runs
 from ..model.scopes import Scopes, entry_map
 from .graph import RegionGraph
 
+_PIECE = 2**17  # entries whose temporary arrays stay in the processor's cache
+_ONES = np.ones(2 * _PIECE)  # shared by all pieces
+
 
 class MomentTransform:
-    """M = Π_j (I + N_j), where N_j adds the other states of each table's j-th variable into its state 0."""
+    """M = Π_j (I + N_j), where N_j adds the other states of each table's j-th variable into its state 0.
+
+    M never mixes tables, so a long vector is transformed piece by piece.
+    """
 
     def __init__(self, scopes: Scopes, cards: Array) -> None:
-        sizes, strides = scopes.table_sizes(cards), scopes.strides(cards)
-        owner, local, count = owners(sizes), ranges(0, sizes), int(sizes.sum())
-        links = []
-        for position in range(int(scopes.arity.max(initial=0))):
-            entry = np.flatnonzero(scopes.arity[owner] > position)
-            at = scopes.offsets[owner[entry]] + position
-            jump = local[entry] // strides[at] % cards[scopes.variables[at]] * strides[at]
-            links.append((compact((entry - jump)[jump > 0]), compact(entry[jump > 0])))
-        ones = np.ones(max((len(link[0]) for link in links), default=0))
-        self.steps: list[Any] = [sparse.coo_matrix((ones[: len(link[0])], link), (count, count)) for link in links]
-        self._transposed = [step.T for step in self.steps]
+        offsets = offsets_of(scopes.table_sizes(cards))
+        cuts = np.unique(np.searchsorted(offsets, [*range(0, offsets[-1], _PIECE), offsets[-1]])).tolist()
+        self._pieces = []
+        for first, last in pairwise(cuts):
+            steps = moment_steps(scopes.take(np.arange(first, last)), cards)
+            self._pieces.append((slice(offsets[first], offsets[last]), steps, [step.T for step in steps]))
 
-    def apply(self, values: Array, inverse: bool = False, transpose: bool = False) -> Array:
-        for step in self._transposed if transpose else self.steps:
-            moved = step @ values
-            values = (np.subtract if inverse else np.add)(values, moved, out=moved)
+    def apply(self, values: Array, inverse: bool = False, transpose: bool = False, overwrite: bool = False) -> Array:
+        values, combine = values if overwrite else values.copy(), np.subtract if inverse else np.add
+        for span, steps, transposed in self._pieces:
+            piece = values[span]
+            for step in transposed if transpose else steps:
+                combine(piece, step @ piece, out=piece)
         return values
+
+
+def moment_steps(scopes: Scopes, cards: Array) -> list[Any]:
+    """The matrices N_j."""
+    sizes, strides = scopes.table_sizes(cards), scopes.strides(cards)
+    owner, local, count = owners(sizes), ranges(0, sizes), int(sizes.sum())
+    ones, steps = _ONES if count <= len(_ONES) else np.ones(count), []
+    for position in range(int(scopes.arity.max(initial=0))):
+        entry = np.flatnonzero(scopes.arity[owner] > position)
+        at = scopes.offsets[owner[entry]] + position
+        jump = local[entry] // strides[at] % cards[scopes.variables[at]] * strides[at]
+        entry, jump = entry[jump > 0], jump[jump > 0]
+        steps.append(sparse.coo_matrix((ones[: len(entry)], (entry - jump, entry)), (count, count)))
+    return steps
 
 
 class Moments:
@@ -61,9 +79,9 @@ class Moments:
     def mismatch(self, tau: Array, mass: float = 1.0) -> Array:
         """How far each moment is from its representative's."""
         moments = self.transform.apply(tau)
-        mismatch: Array = moments - np.append(moments[self.representative], mass)[self.shared]
-        mismatch *= self.shared >= 0
-        return mismatch
+        moments -= np.append(moments[self.representative], mass)[self.shared]
+        moments *= self.shared >= 0
+        return moments
 
     @cached_property
     def _forest(self) -> tuple[list[Array], Array, Array, Array, MomentTransform]:
@@ -95,4 +113,4 @@ class Moments:
             np.add.at(subtree, previous[level], subtree[level])
         flows = np.zeros(self.graph.arcs.rows)
         flows[self._rows] = sign * subtree[far_end]
-        return transform.apply(flows, transpose=True)
+        return transform.apply(flows, transpose=True, overwrite=True)

@@ -96,17 +96,15 @@ def build_problem(
     """`weights` must number variables as the model does, and cover every free variable."""
     reduced = model.data.reduced
     graph = RegionGraph(weights.data.scopes, reduced.cards) if graph is None else graph
-    hosts = smallest_container(reduced.scopes, graph.scopes, model.data.labels.ranks) if hosts is None else hosts
+    own, regions = reduced.scopes, graph.scopes
+    same = hosts is None and np.array_equal(own.offsets, regions.offsets) and (own.variables == regions.variables).all()
+    if same and np.isfinite(reduced.logs).all():  # the regions are the factors, so their tables need no copy
+        alive = np.ones(graph.entries, dtype=bool)
+        return Problem(model, weights, graph, np.arange(len(own)), reduced.logs, reduced.magnitudes, alive)
+    hosts = smallest_container(own, regions, model.data.labels.ranks) if hosts is None else hosts
     for k in np.flatnonzero(hosts < 0)[:1]:
         scope = brief(model.data.labels.named(reduced.scopes[k]))
         raise InputError(f"no region covers the factor on {scope}; add a region that holds it, if need be of weight 0")
-    if (
-        graph.entries == len(reduced.logs)
-        and (hosts == np.arange(len(hosts))).all()
-        and np.isfinite(reduced.logs).all()
-    ):
-        alive = np.ones(graph.entries, dtype=bool)  # the regions are the factors, so their tables need no copy
-        return Problem(model, weights, graph, hosts, reduced.logs, reduced.magnitudes, alive)
     source = entry_map(graph.scopes.take(hosts), reduced.scopes, reduced.cards, reduced.offsets[:-1])
     entries = runs(graph.offsets, hosts)
     theta = group_sum(entries, reduced.logs[source], graph.entries)

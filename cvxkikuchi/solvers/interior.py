@@ -119,23 +119,28 @@ class InteriorPoint:
         return False
 
     def _longest(self, slack_step: Array, z_step: Array) -> Array:
-        fall = np.maximum(-slack_step / self.slack, -z_step / self.z).reshape(self.copies, -1).max(axis=1)
-        longest: Array = 1 / np.maximum(fall, 1e-30)
+        falls = [
+            (step / at).reshape(self.copies, -1).min(axis=1)
+            for step, at in ((slack_step, self.slack), (z_step, self.z))
+        ]
+        longest: Array = 1 / np.maximum(-np.minimum(*falls), 1e-30)
         return longest
 
     def step(self, floor: float | Array = 0.0, moving: Array | bool = True) -> bool:
         """One predictor-corrector step, towards a gap of no less than `floor` a copy. False if it breaks down."""
-        if not self._factor(np.where(self.alive, self.tau, 1.0)):
-            return False
         moments, rows = self.system.moments, self._rows
+        tau = self.tau if rows.identity else np.where(self.alive, self.tau, 1.0)
+        if not self._factor(tau):
+            return False
         mismatch, outside = moments.mismatch(self.tau), rows.missed(self.tau, self.slack)
-        gradient = self.rho * log(np.where(self.alive, self.tau, 1.0)) - self.theta
+        gradient = log(tau) * self.rho - self.theta
         gradient += moments.transform.apply(self.prices, transpose=True)
-        gradient += rows.transposed(self.z * outside / self.slack)
+        if np.ndim(outside):
+            gradient += rows.transposed(self.z * outside / self.slack)
         gradient *= self.alive
 
         def slack_and_z(step: Array, target: Array | float) -> tuple[Array, Array]:
-            slack_step = rows.times(step) + outside
+            slack_step = rows.times(step) + outside if np.ndim(outside) else rows.times(step)
             return slack_step, (target - self.z * slack_step) / self.slack - self.z
 
         target = self._target(*slack_and_z(self.system.solve(gradient, mismatch, self.prices)[0], 0.0), floor)
@@ -145,10 +150,10 @@ class InteriorPoint:
         slack_step, z_step = slack_and_z(step, target)
         self.last_step = finite(np.minimum(_TO_BOUNDARY * self._longest(slack_step, z_step), 1)) * moving
         along, length = self._spread(self.last_step, len(step)), self._spread(self.last_step)
-        self.tau = self.tau + along * finite(step * self.alive)
-        self.prices = self.prices + along * finite(change)
+        self.tau = finite(step) * self.alive * along + self.tau
+        self.prices = finite(change) * along + self.prices
         self.slack = self.tau if rows.identity else self.slack + length * finite(slack_step)
-        self.z += length * finite(z_step)
+        self.z += finite(z_step) * length
         return bool(self.last_step.any())
 
     def _target(self, slack_step: Array, z_step: Array, floor: float | Array) -> Array:

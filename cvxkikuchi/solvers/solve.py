@@ -7,8 +7,8 @@ from typing import Any
 
 from .._arrays import Array
 from .._clock import Deadline, Progress, silent
+from .._cores import single_threaded
 from .._errors import InputError, TooLargeError, brief, positive, suggestion, whole
-from .._process import single_threaded
 from ..concavity.hall import Flow, concave_flow, hall_flow, wired
 from ..concavity.overestimate import overestimate
 from ..model.model import Model

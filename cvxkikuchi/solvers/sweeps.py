@@ -13,8 +13,8 @@ from .messages.beliefs import Field, Update
 from .messages.regionwise import RegionwiseUpdate
 from .outcome import Outcome, Settings
 
-_MOST_SWEEPS = 20
-_CONTRACTION = 0.5  # sweeps that shrink the change of the messages by less than this lose to Newton
+_MOST_SWEEPS = 30
+_NEWTON_SWEEPS = 12  # about what Newton costs from a warm start
 _NEAR = 0.5  # messages that still change by more are no guide
 _GAP_SHARE = 0.06  # the relative gap is about this times the change of the messages
 
@@ -52,7 +52,7 @@ def run(judge: Judge, flow: Flow, problem: Problem, settings: Settings) -> tuple
             settings.progress(f"messages: sweep {count}, change {change:.1e}")
             if _GAP_SHARE * change < settings.tol or settings.deadline.passed:
                 _offer(judge, flow, update, state)
-            if count > 2 and not change < _CONTRACTION * previous:
+            if not _GAP_SHARE * change * np.divide(change, previous) ** _NEWTON_SWEEPS < settings.tol:
                 break
         status = "optimal" if judge.closed(settings.tol) else "stalled"
         near = np.exp(update.beliefs(state)) if status == "stalled" and change < _NEAR else None

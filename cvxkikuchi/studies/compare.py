@@ -9,9 +9,9 @@ from typing import Any
 
 from .._clock import Progress, silent
 from .._cluster import Scheduler
+from .._cores import worker_count
 from .._errors import InputError, brief, one_of, positive, whole
 from .._files import PathLike
-from .._process import worker_count
 from ..formats.files import read
 from ..model.model import Model, as_model
 from ..plots.figures import FORMATS

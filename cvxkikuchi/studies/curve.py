@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import entr
 
 from .._arrays import finite
-from .._process import single_threaded
+from .._cores import single_threaded
 from ..concavity.density import rho_cycle, rho_tree
 from ..elimination.exact import cheap_log_z
 from ..model.model import Model

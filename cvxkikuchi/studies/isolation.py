@@ -14,9 +14,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from .._cores import ONE_THREAD
 from .._errors import InputError
 from .._limits import limits
-from .._process import ONE_THREAD
 
 
 @dataclass(frozen=True)

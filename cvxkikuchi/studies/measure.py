@@ -11,8 +11,8 @@ import numpy as np
 
 from .._arrays import Array
 from .._clock import Deadline
+from .._cores import single_threaded
 from .._errors import InputError, brief
-from .._process import single_threaded
 from ..concavity.hall import concave_flow, hall_flow
 from ..concavity.overestimate import overestimate
 from ..model.model import Model

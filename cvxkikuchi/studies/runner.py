@@ -12,8 +12,8 @@ from typing import Any
 
 from .._clock import Progress
 from .._cluster import connected
+from .._cores import worker_count
 from .._errors import InputError
-from .._process import worker_count
 from ..records.comparison import grouped
 from ..records.folder import Folder, Row
 from .isolation import Failure, isolated, packed

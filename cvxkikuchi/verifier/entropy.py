@@ -8,7 +8,7 @@ import numpy as np
 from .._arrays import Array, group_sum, integers, offsets_of
 from ..model.scopes import Scopes
 from .regions import Regions
-from .statement import Statement, reals, require
+from .statement import Statement, real_array, reals, require
 from .subtours import subtour_weights
 from .sums import raised_sums, total
 from .tree.floats import U, log
@@ -36,7 +36,7 @@ def _chains(statement: Statement, proof: dict[str, Any]) -> Weighted:
     terms = [(Scopes.of_rows(everyone[:, None]), np.full(count, unshared))]
     for chain, share in zip(proof["chains"], shares, strict=True):
         order, clusters = integers(statement.scope(chain["order"])), statement.scopes(chain["clusters"])
-        weights, position = np.array(reals(chain["weights"], "weights", len(clusters))), np.full(count, -1)
+        weights, position = real_array(chain["weights"], "weights", len(clusters)), np.full(count, -1)
         require((weights >= 0).all(), "a conditional entropy has a negative weight")
         position[order] = np.arange(len(order))  # variables that are left out come first, and are no condition
         heads, conditions = (

@@ -9,7 +9,7 @@ from flint import arb
 
 from .._arrays import Array, find, finite, group_max, integers, offsets_of, owners, runs
 from ..model.scopes import Scopes, entry_map
-from .statement import Rejected, Statement, reals, require, wholes
+from .statement import Rejected, Statement, real_array, require, wholes
 from .sums import Terms, split_sums, total
 from .tree.floats import U
 
@@ -34,12 +34,12 @@ class Regions:
         self.scopes = statement.scopes(document["regions"])
         self.sizes = self.scopes.table_sizes(factors.cards)
         self.offsets, self.owner = offsets_of(self.sizes), owners(self.sizes)
-        self.weights = np.array(reals(document["weights"], "weights", len(self.scopes)))
+        self.weights = real_array(document["weights"], "weights", len(self.scopes))
         self.arcs = self.arcs_of(document["arcs"])
         covered = np.bincount(self.scopes.variables, minlength=len(factors.cards)) > 0
         require((covered | (factors.cards == 1)).all(), "a variable is in no region")
         placed = np.flatnonzero(factors.scopes.arity)
-        reals(document["hosts"], "hosts", len(factors.scopes))
+        real_array(document["hosts"], "hosts", len(factors.scopes))
         hosts = np.arange(len(self.scopes))[
             wholes([document["hosts"][f] for f in placed.tolist()], "hosts", len(self.scopes))
         ]

@@ -41,11 +41,16 @@ def digest(model: Model) -> str:
     return hashlib.sha256(whole.astype("<i8").tobytes() + logs.astype("<f4").tobytes()).hexdigest()
 
 
-def reals(values: Any, what: str, count: int | None = None) -> list[float]:
+def real_array(values: Any, what: str, count: int | None = None) -> Array:
     require(isinstance(values, list) and count in (None, len(values)), f"the list of {what} has the wrong length")
-    finite = set(map(type, values)) <= {int, float} and all(map(math.isfinite, values))
-    require(finite, f"the {what} must be finite numbers")
-    return list(map(float, values))
+    array = np.array(values, dtype=float)
+    require(set(map(type, values)) <= {int, float} and np.isfinite(array).all(), f"the {what} must be finite numbers")
+    return array
+
+
+def reals(values: Any, what: str, count: int | None = None) -> list[float]:
+    listed: list[float] = real_array(values, what, count).tolist()
+    return listed
 
 
 def wholes(values: Any, what: str, below: float = math.inf, count: int | None = None) -> list[int]:

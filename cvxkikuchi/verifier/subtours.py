@@ -54,7 +54,7 @@ def subtour_weights(statement: Statement, proof: dict[str, Any]) -> list[tuple[S
 
 def _history(group: Array, time: Array, step: Array, turns: int) -> tuple[Array, Array, Array, Array]:
     """For each spell in which a group's total stands still: the group, the first turn, the end, and the total."""
-    order = np.lexsort((time, group))
+    order = np.argsort(group * (turns + 1) + time, kind="stable")
     group, time, step = group[order], time[order], step[order]
     running, first = np.cumsum(step), np.searchsorted(group, group)  # any overflow cancels in the difference
     end = np.where(np.diff(group, append=-1) == 0, np.roll(time, -1), turns)

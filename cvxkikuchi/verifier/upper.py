@@ -9,7 +9,7 @@ from flint import arb
 
 from .._arrays import Array, group_max, group_sum
 from .regions import HEAVY, Regions
-from .statement import reals, require
+from .statement import real_array, require
 from .sums import Terms, raised_sums, total
 from .tree.floats import DEEPEST, EXP_ERROR, U, exp, log
 
@@ -33,10 +33,10 @@ def dual_bound(regions: Regions, dual: dict[str, Any], theta: Terms, weights: Te
     """An upper bound on ⟨theta, τ⟩ + Σ_r weights[r]·H(τ_r) over consistent τ, whatever the dual's numbers are."""
     flow, score = regions.arcs_of(dual["flow_arcs"]), list(theta)
     for arcs, name in ((regions.arcs, "multipliers"), (flow, "flow_multipliers")):
-        prices = np.array(reals(dual[name], name, len(arcs.row_entry)))
+        prices = real_array(dual[name], name, len(arcs.row_entry))
         score += [(arcs.row_entry, prices), (arcs.pair_entry, -prices[arcs.pair_row])]
-    slopes = np.array(reals(dual["conditionals"], "conditionals", len(flow.pair_entry)))
-    gamma = np.array(reals(dual["flow"], "flows", len(flow.child)))
+    slopes = real_array(dual["conditionals"], "conditionals", len(flow.pair_entry))
+    gamma = real_array(dual["flow"], "flows", len(flow.child))
     require((gamma >= 0).all(), "a flow is negative")
     # -y log(y/z) ≤ -(slope + 1) y + exp(slope) z, and each coefficient is rounded up.
     each = np.repeat(gamma, np.diff(flow.pair_offsets)) * regions.alive[flow.pair_entry]

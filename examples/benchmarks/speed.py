@@ -1,6 +1,7 @@
 """Time from model to certified result, with peak memory. Prints the tables of docs/benchmarks.md."""
 
 import argparse
+import itertools
 import subprocess
 import sys
 import tempfile
@@ -58,15 +59,24 @@ def ratios():
 
 
 def weak():
+    build = FAMILIES["torus 50×50, weak"]
     auto, newton = (
-        min(run(FAMILIES["torus 50×50, weak"], name)["seconds"] for _ in range(3)) for name in ("auto", "newton")
+        min((run(build, name) for _ in range(5)), key=lambda row: row["seconds"]) for name in ("auto", "newton")
     )
-    print(f"weak 50×50: auto {auto:.3f} s, newton {newton:.3f} s")
+    print(f"weak 50×50: auto {auto['seconds']:.3f} s, newton {newton['seconds']:.3f} s")
+    if arguments.libdai:
+        with tempfile.TemporaryDirectory() as folder:
+            (model, rho), path = build(), Path(folder, "model.fg")
+            ck.write(model, path)
+            command = [arguments.libdai, path, str(rho), str(auto["value"])]
+            seconds = min(float(subprocess.check_output(command).split()[1]) for _ in range(5))
+        print(f"libDAI {seconds:.3f} s; auto / libDAI: {auto['seconds'] / seconds:.2f}")
 
 
 def verifying():
-    solve, assemble, verify = isolated(partial(workloads.verifying, partial(workloads.torus, 250)))
-    print(f"250×250: verify / solve {verify / solve:.2f}, assemble / solve {assemble / solve:.2f}")
+    for weights in ("trw", 0.49):
+        solve, assemble, verify = isolated(partial(workloads.verifying, 250, weights))
+        print(f"250×250, {weights}: verify / solve {verify / solve:.2f}, assemble / solve {assemble / solve:.2f}")
 
 
 def starting():
@@ -79,9 +89,16 @@ def starting():
 
 
 def scale():
-    rows = [run(partial(workloads.torus, side, wrap=side < 1000), "newton", limit=900) for side in (100, 316, 1000)]
-    print("10^4, 10^5, 10^6 variables:", [cell(row) for row in rows])
-    print("10^5 / 10^4:", {key: round(rows[1][key] / rows[0][key], 1) for key in ("seconds", "memory")})
+    print("| Grid | Seconds | Peak memory (MB) | One factorisation (s) |\n|---|---|---|---|")
+    rows = []
+    for side in (100, 316, 1000):
+        build = partial(workloads.torus, side, wrap=False)
+        row = run(build, "newton", limit=900)
+        assert row["status"] == "optimal", row
+        rows.append([row["seconds"], row["memory"], isolated(partial(workloads.factorising, build))])
+        print(f"| {side}×{side} | {rows[-1][0]:.3g} | {rows[-1][1]:.0f} | {rows[-1][2]:.3g} |")
+    for small, large in itertools.pairwise(rows):
+        print("| growth |", *(f"{after / before:.1f} |" for before, after in zip(small, large, strict=True)))
 
 
 def reading():
@@ -98,6 +115,10 @@ if __name__ == "__main__":
     parts = {part.__name__: part for part in (families, ratios, weak, verifying, starting, scale, reading)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    parser.add_argument(
+        "--libdai",
+        help="a program that takes FILE.fg, ρ and B, and prints the sweeps and seconds that libDAI's TRWBP needs for B",
+    )
     arguments = parser.parse_args()
     for name in arguments.only:
         parts[name]()

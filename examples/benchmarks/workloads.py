@@ -1,5 +1,6 @@
 """What speed.py times. Each function runs in a fresh process, so that its peak memory is its own."""
 
+import cProfile
 import time
 
 import networkx as nx
@@ -117,10 +118,10 @@ def constrained(side):
     return (time.perf_counter() - solved) / (solved - began)
 
 
-def verifying(build):
+def verifying(side, weights):
     """Seconds to solve, to assemble the certificate, and to verify it."""
     ck.verify(torus(3)[0], ck.solve(torus(3)[0]).certificate)
-    (model, weights), times = build(), [time.perf_counter()]
+    model, times = torus(side)[0], [time.perf_counter()]
     result = ck.solve(model, weights)
     times.append(time.perf_counter())
     assert result.certificate.text
@@ -128,6 +129,14 @@ def verifying(build):
     verdict = ck.verify(model, result.certificate)
     assert verdict.valid and verdict.lower > -np.inf, verdict.reason
     return np.diff([*times, time.perf_counter()])
+
+
+def factorising(build):
+    """Seconds that CHOLMOD takes for the sparse system of one Newton step."""
+    profile = cProfile.Profile()
+    profile.runcall(ck.solve, *build(), "newton", max_iterations=1)
+    calls = next(entry for entry in profile.getstats() if "cholmod.numeric" in str(entry.code))
+    return calls.totaltime / calls.callcount
 
 
 def reading(path):

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..._arrays import Array, finite
 from ..._clock import Deadline
+from ..._cores import single_threaded
 from ..._display import Tabular
 from ..._errors import one_of, positive, real, whole
-from ..._process import single_threaded
 from ...model.model import Model
 from ...regions.problem import Problem, build_problem
 from ...regions.weights import Region
