@@ -56,7 +56,7 @@ class TooLargeError(KikuchiError):
 
 
 class NotConcaveError(KikuchiError):
-    """The weights fail Theorem 1: the regions in `violated` have total weight `-deficit`.
+    """The weights have no Hall flow, so the program may not be convex. The `violated` regions weigh `-deficit`.
 
     Examples
     --------
@@ -101,10 +101,10 @@ def listing(items: Sequence[object], shown: int = 6) -> str:
     return head if len(items) <= shown else f"{head} and {len(items) - shown} more"
 
 
-def suggestion(given: object, names: Iterable[object]) -> str:
+def suggestion(given: object, names: Iterable[object], likeness: float = 0.6) -> str:
     """For the end of a message: the name that a misspelt one is nearest to, if there is one."""
     texts = {name.lower(): name for name in itertools.islice(names, 5000) if isinstance(name, str) and name != given}
-    near = difflib.get_close_matches(given.lower(), texts, 1) if isinstance(given, str) else []
+    near = difflib.get_close_matches(given.lower(), texts, 1, likeness) if isinstance(given, str) else []
     return f". Did you mean {brief(texts[near[0]])}?" if near else ""
 
 

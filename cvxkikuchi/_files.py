@@ -20,7 +20,7 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 def as_path(path: PathLike) -> Path:
     if not isinstance(path, str | os.PathLike) or "\0" in os.fspath(path):
-        raise InputError(f"expected a file name, not {brief(path)}")
+        raise InputError(f"expected a file name, not {brief(path)}; pass a string or a pathlib.Path")
     return Path(path)
 
 
@@ -104,7 +104,9 @@ def parse_document(
     except (ValueError, RecursionError) as error:
         raise InputError(f"{name} is truncated or is not JSON ({error}); save it again") from error
     if not isinstance(document, dict) or document.get("format") != f"cvxkikuchi-{kind}":
-        raise InputError(f'{name} is not a {kind} file: it lacks "format": "cvxkikuchi-{kind}"')
+        raise InputError(
+            f'{name} is not a {kind} file: it lacks "format": "cvxkikuchi-{kind}"; give one that cvxkikuchi saved'
+        )
     if type(document.get("version")) is not int:
         raise InputError(f'{name} needs a whole number as its "version"; save it again')
     if not 1 <= document["version"] <= version:

@@ -5,6 +5,7 @@ import codecs
 import gzip
 import io
 import lzma
+import os
 import re
 import sys
 import zipfile
@@ -13,7 +14,7 @@ from dataclasses import dataclass
 from pathlib import PurePath
 from typing import IO
 
-from ._errors import InputError, brief, listing
+from ._errors import InputError, brief, listing, suggestion
 from ._files import PathLike, as_path, display_name
 from ._limits import enforce
 
@@ -64,7 +65,7 @@ def read_text(path: PathLike, encoding: str | None = None) -> Text:
             with open(path, "rb") as stream:
                 data = _read_within_limit(stream, name)
     except OSError as error:
-        raise InputError(f"cannot read {name}: {error.strerror}; check the path") from error
+        raise InputError(f"cannot read {name}: {error.strerror}; check the path{_similar_file(name)}") from error
     data, inner_name = _decompressed(data, name)
     content, guessed = _decoded(data, name, encoding)
     content = content.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a")
@@ -157,3 +158,11 @@ def _marked_encoding(data: bytes) -> str | None:
     except UnicodeError:
         return declared[1].decode()
     return None
+
+
+def _similar_file(name: str) -> str:
+    folder, file = os.path.split(name)
+    try:
+        return suggestion(file, os.listdir(folder or "."), likeness=0.8)
+    except OSError:
+        return ""

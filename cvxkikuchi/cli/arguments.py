@@ -1,7 +1,9 @@
 """The grammar of the command line."""
 
 import argparse
+import re
 from collections.abc import Callable
+from typing import Any, NoReturn
 
 _WEIGHTS = "trw (default), tree, cycle, bethe, kikuchi, minibucket:K, nearest:W, a number, or a saved file"
 _MODEL = "a UAI, libDAI, BIF, XMLBIF, Hugin, GeNIe, CNF or WCSP file, plain or compressed; - is standard input"
@@ -18,19 +20,41 @@ class _Version(argparse.Action):
         parser.exit()
 
 
+class _Parser(argparse.ArgumentParser):
+    """Adds the nearest match to a complaint about a misspelt command, flag or choice."""
+
+    def __init__(self, words: set[str], **options: Any) -> None:
+        self.words = words
+        super().__init__(allow_abbrev=False, **options)
+
+    def add_argument(self, *names: str, **options: Any) -> argparse.Action:
+        self.words.update([name for name in names if name.startswith("--")], options.get("choices", ()))
+        return super().add_argument(*names, **options)
+
+    def error(self, message: str) -> NoReturn:
+        from .._errors import suggestion
+
+        found = re.search(r"invalid choice: '(.*?)'|unrecognized arguments:.*? (--[\w-]+)", message)
+        word = found and (found[1] or found[2])
+        if word in self.words:
+            super().error(f"{message}; this command does not take {word}, and its --help lists what it does")
+        super().error(message + suggestion(word, sorted(self.words)))
+
+
 def parser() -> argparse.ArgumentParser:
-    top = argparse.ArgumentParser(
+    top = _Parser(
+        set(),
         prog="cvxkikuchi",
-        description="Certified convex variational inference in discrete graphical models.",
+        description="Probabilities, log Z and most probable states of discrete graphical models, with proved bounds.",
         epilog="Exit 0: answered. Exit 1: tolerance missed, check failed or certificate rejected. Exit 2: bad input.",
-        allow_abbrev=False,
     )
     top.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     subparsers = top.add_subparsers(required=True, metavar="COMMAND")
 
     def command(run: str, summary: str, many: bool = False, name: str = "") -> Callable[..., object]:
         """`run` names a function of this package, which is imported only when it is wanted."""
-        sub = subparsers.add_parser(name or run.split(".")[1], help=summary, description=summary, allow_abbrev=False)
+        top.words.add(name := name or run.split(".")[1])
+        sub = subparsers.add_parser(name, words=top.words, help=summary, description=summary)
         sub.set_defaults(run=run)
         sub.add_argument(
             "model", metavar="MODEL", nargs="+" if many else None, help=_MODEL + "; or suite, or suite:short" * many
@@ -71,7 +95,7 @@ def parser() -> argparse.ArgumentParser:
         add("--variables", metavar="V", nargs="+", help="show the marginals of these (default: the first 20)")
         add("--all", action="store_true", help="show the marginals of every variable")
 
-    add = command("commands.solve", "bracket the optimum B of the reweighted Kikuchi approximation")
+    add = command("commands.solve", "approximate log Z by a convex program, and prove bounds on its optimum B")
     shown(add)
     add("--weights", metavar="W", default="trw", help=_WEIGHTS)
     add(
@@ -101,7 +125,7 @@ def parser() -> argparse.ArgumentParser:
         add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
         add("--seed", type=int, default=0, help="for orders and restarts (default 0)")
 
-    add = command("questions.bound", "bracket the true log Z")
+    add = command("questions.bound", "prove a lower and an upper bound on the true log Z")
     shown(add)
     search(add, 1e-6, "relative gap", 60.0)
     add("--size", metavar="K", type=int, help="use only a convex relaxation with K variables in a region")

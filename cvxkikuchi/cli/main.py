@@ -8,7 +8,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from .._errors import InputError, KikuchiError
+from .._errors import InputError, KikuchiError, suggestion
 from .._limits import limits
 from .arguments import parser
 
@@ -23,7 +23,10 @@ def _set_limit(assignment: str) -> None:
     except (ValueError, OverflowError):
         amount = 0
     if name not in names or amount < 1:
-        raise InputError(f"--limit takes NAME=N with N positive and NAME one of {', '.join(names)}, not {assignment!r}")
+        raise InputError(
+            f"--limit takes NAME=N with N positive and NAME one of {', '.join(names)}, not {assignment!r}"
+            + suggestion(name, names)
+        )
     setattr(limits, name, amount)
 
 

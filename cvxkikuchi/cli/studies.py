@@ -92,7 +92,7 @@ def _function(path: str, name: str) -> Entrant:
     except Exception as error:
         raise InputError(f"cannot run {path} ({type(error).__name__}: {error}); correct it or its name") from None
     if not callable(names.get(name)):
-        raise InputError(f"{path} defines no function {name}{suggestion(name, names)}")
+        raise InputError(f"{path} defines no function {name}; name one at its top level{suggestion(name, names)}")
     function: Entrant = names[name]
     return function
 

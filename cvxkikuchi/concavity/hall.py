@@ -84,9 +84,10 @@ def concave_flow(problem: Problem, lean: bool = True) -> Flow:
 def _refusal(weights: Weights, hall: Hall) -> NotConcaveError:
     regions = [weights.data.labels.named(scope) for scope in weights.data.scopes.take(hall.violated).tuples()]
     return NotConcaveError(
-        f"the weights are not shown concave: the regions {listing(regions)} include all that contain them, and their "
-        f"weights sum to {-hall.deficit:.6g} (Theorem 1 needs 0 or more). Try the weights trw or cycle; the nearest "
-        "concave ones (nearest:bethe, nearest:kikuchi, or weights.nearest_concave in Python); or the solver global",
+        f"the weights are not shown concave, so a solver could stop at a false optimum. The regions {listing(regions)} "
+        f"include all that contain them, and their weights sum to {-hall.deficit:.6g}, "
+        "which must be 0 or more. Try the weights trw or cycle; the nearest concave ones (nearest:bethe, "
+        "nearest:kikuchi, or weights.nearest_concave in Python); or on a small model the solver global",
         regions,
         hall.deficit,
     )

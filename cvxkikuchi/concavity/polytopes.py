@@ -49,7 +49,9 @@ class _EdgePolytope:
         if isinstance(given, Mapping):
             stated = {frozenset(edge): value for edge, value in given.items() if len(as_scope(edge)) > 1}
             for odd in stated.keys() ^ set(map(frozenset, self.edges)):
-                raise InputError(f"give one number for each edge and no other; {brief(tuple(odd))} breaks that")
+                raise InputError(
+                    f"give one number for each edge and no other; {brief(tuple(odd))} is missing or is no edge"
+                )
             given = [stated[frozenset(edge)] for edge in self.edges]
         listed = [given] * len(self.edges) if isinstance(given, numbers.Real) else given
         values = [real("an edge's number", value) for value in listed] if isinstance(listed, Iterable) else None

@@ -26,7 +26,9 @@ RegionTables: TypeAlias = Mapping[Any, ArrayLike]  # keys are regions; axis k be
 class _Tables:
     def __init__(self, given: Any) -> None:
         if not isinstance(given, Mapping):
-            raise InputError(f"pseudomarginals must map regions to tables, not {brief(given)}")
+            raise InputError(
+                f"pseudomarginals must map regions to tables, as in {{(0,): [0.3, 0.7]}}, not {brief(given)}"
+            )
         self.regions = list(given)
         self.labels, scopes = label_scopes(self.regions)
         cards, flat = np.zeros(len(self.labels), dtype=np.int64), [np.empty(0)]
@@ -35,7 +37,10 @@ class _Tables:
             table = _table(given, region)
             known = cards[list(scope)]
             if not scope or table.ndim != len(scope) or not table.size or ((known > 0) & (known != table.shape)).any():
-                raise InputError(f"the table of {brief(region)} has shape {table.shape}, which does not fit the others")
+                raise InputError(
+                    f"the table of {brief(region)} has shape {table.shape}, which does not fit the others; "
+                    "give it one axis for each of its variables, with one entry for each state"
+                )
             cards[list(scope)] = table.shape
             flat.append(aligned(table, scope, sorted(scope)).ravel())
         if len(scopes.sorted().distinct()[0]) < len(scopes):
@@ -56,7 +61,7 @@ def _table(tables: RegionTables, region: Region) -> Array:
     except (TypeError, ValueError, KeyError):
         table = np.array(math.nan)
     if not np.isfinite(table).all():
-        raise InputError(f"the region {brief(region)} needs a table of finite numbers")
+        raise InputError(f"the region {brief(region)} needs a table of finite numbers; give one with no NaN or inf")
     return table
 
 

@@ -7,7 +7,7 @@ Writers quote nothing, so a name is whatever lies between two delimiters of the 
 import math
 import re
 
-from .._errors import InputError, brief, listing
+from .._errors import InputError, brief, listing, suggestion
 from ..model.model import Model
 from .network import Network, split_names
 from .source import Source
@@ -57,7 +57,9 @@ class _Scanner:
         self.take(_BLANK)
         word = self.take(_KEYWORD)
         if word.lower() not in wanted:
-            raise self.error(f"expected {' or '.join(map(repr, wanted))}, not {brief(word)}")
+            raise self.error(
+                f"expected {' or '.join(map(repr, wanted))}, not {brief(word)}; check this line and the one before"
+            )
         return word.lower()
 
     def until(self, end: str) -> str:
@@ -183,7 +185,11 @@ class _Reader:
             given = [piece.strip().strip('"') for piece in text.split("," if "," in text else None)]
             for parent, state, states in zip(parents, given, choices, strict=False):
                 if state not in states and len(given) == len(parents):
-                    raise error(line, f"{parent!r} has no state {state!r}; its states are {listing(list(states))}")
+                    raise error(
+                        line,
+                        f"{parent!r} has no state {state!r}; its states are {listing(list(states))}"
+                        + suggestion(state, states),
+                    )
             raise error(line, f"the row {brief(text.strip())} must name one state for each of {len(parents)} parents")
         row = 0
         for state, states in zip(found[0], choices, strict=True):

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from .._arrays import Array
-from .._errors import InputError, UnknownKeyError, brief, listing
+from .._errors import InputError, UnknownKeyError, brief, listing, suggestion, warn
 from .._files import PathLike
 from ..model.evidence import is_empty, observations, state_number
 from ..model.model import Model
@@ -53,7 +53,12 @@ def read_cases(model: Model, table: CaseTable, encoding: str | None = None) -> C
         if v is not None and matched.setdefault(v, j) != j:
             raise InputError(f"two columns name the variable {model.variables[v]!r}; keep one")
     if columns and not matched:
-        raise InputError(f"no column names a variable; the variables are {listing(model.variables)}")
+        hint = suggestion(columns[0][0], model.variables)
+        raise InputError(f"no column names a variable; the variables are {listing(model.variables)}{hint}")
+    absent, used = [name for v, name in enumerate(model.variables) if v not in matched], set(matched.values())
+    for header in (header for j, (header, _) in enumerate(columns) if j not in used):
+        if nearest := suggestion(header, absent, likeness=0.75):
+            warn(f"the column {brief(header)} names no variable, so it is not used{nearest}")
     cases = Cases(
         list(matched),
         list(matched.values()),

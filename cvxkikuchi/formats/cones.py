@@ -82,5 +82,7 @@ def read_solution(path: PathLike) -> tuple[Any, Any]:
     except Exception as error:  # each library has its own errors for a damaged file
         raise InputError(f"cannot read {path} as a .{kind} file ({error}); save x and y again") from None
     if not isinstance(found, dict) or not {"x", "y"} <= found.keys():
-        raise InputError(f"{path} must hold the primal vector as x and the dual vector as y")
+        raise InputError(
+            f"{path} must hold the primal vector as x and the dual vector as y; save it with those two names"
+        )
     return found["x"], found["y"]

@@ -86,6 +86,10 @@ def _literal_weights(source: Source, variables: int) -> tuple[Array, Array]:
     literals = {int(line[1]): k for k, line in enumerate(found)}
     for literal, k in literals.items():
         if not 0 < abs(literal) <= variables or -literal not in literals:
-            raise blame(f"the literal {brief(literal)} must exist, and its negation needs a weight too", k)
+            raise blame(
+                f"the literal {brief(literal)} has a weight, so it must exist and its negation needs a weight too; "
+                "correct the `c p weight` lines",
+                k,
+            )
     logs, weighted = logs_of_potentials([line[2] for line in found], blame), sorted(v for v in literals if v > 0)
     return integers(weighted) - 1, logs[integers([literals[sign * v] for v in weighted for sign in (-1, 1)])]

@@ -41,7 +41,9 @@ def logs_as_written(words: list[str], blame: Blame) -> Array:
         elif number and abs(value := float(f"{number[1]}e{number[2] or 0}")) <= _LARGEST_EXPONENT:
             values[k] = value
         else:
-            raise blame(f"the log-potential {brief(words[k])} is neither -inf nor a number within ±1e149", k)
+            raise blame(
+                f"the log-potential {brief(words[k])} is neither -inf nor a number within ±1e149; correct it", k
+            )
     return values
 
 
@@ -62,10 +64,14 @@ def _floats(words: list[str], blame: Blame) -> tuple[list[str], Array]:
 def _with_decimal_points(words: list[str], blame: Blame) -> list[str]:
     marked = [k for k, word in enumerate(words) if "," in word]
     if any("." in word for word in words) or all(_THOUSANDS.fullmatch(words[k]) for k in marked):
-        raise blame(f"the decimal comma in {brief(words[marked[0]])} is ambiguous", marked[0])
+        raise blame(
+            f"the decimal comma in {brief(words[marked[0]])} is ambiguous; "
+            "write decimal points, and no thousands separators",
+            marked[0],
+        )
     for k in marked:
         if not re.fullmatch(r"[+-]?\d+,\d+(?:[eE][+-]?\d+)?", words[k]):
-            raise blame(f"{brief(words[k])} is not a number with one decimal comma", k)
+            raise blame(f"{brief(words[k])} is not a number with one decimal comma; separate entries by spaces", k)
     return [word.replace(",", ".") for word in words]
 
 

@@ -28,7 +28,9 @@ def parse(source: Source) -> Model:
         elif reader.upcoming == "=":
             reader.until(";")
         elif keyword not in ("discrete", "}"):
-            raise source.error(line, f"expected 'net', 'node' or 'potential', not {brief(keyword)}")
+            raise source.error(
+                line, f"expected 'net', 'node' or 'potential', not {brief(keyword)}; check the braces before it"
+            )
     for line, scope, fields in potentials:
         child, *parents = network.variables_in(scope, line) or [""]
         if "data" not in fields:

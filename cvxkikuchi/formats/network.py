@@ -7,7 +7,7 @@ import re
 from collections.abc import Container, Hashable, Iterator, Sequence
 
 from .._arrays import integers
-from .._errors import InputError, KikuchiError, brief, listing
+from .._errors import InputError, KikuchiError, brief, listing, suggestion
 from .._limits import enforce
 from ..model.factors import Factors
 from ..model.labels import Labels
@@ -53,7 +53,9 @@ class Network:
         names = [*parents, child]
         for name in names:
             if name not in self.states:
-                raise self.source.error(line, f"there is no variable {name!r}; declare it")
+                raise self.source.error(
+                    line, f"there is no variable {name!r}; declare it{suggestion(name, self.states)}"
+                )
         if len(set(names)) < len(names):
             raise self.source.error(line, f"the scope {brief(names)} holds a variable twice; list each once")
         if child in self._scopes:
@@ -70,7 +72,10 @@ class Network:
         """In `words` the child changes fastest, then the last parent."""
         size = math.prod(self.shape(child, parents, line))
         if len(words) != size:
-            raise self.source.error(line, f"wrong table size: {child!r} needs {size} numbers and has {len(words)}")
+            raise self.source.error(
+                line,
+                f"wrong table size: {child!r} needs {size} numbers and has {len(words)}; check its parents and states",
+            )
         self._scopes[child] = [*parents, child]
         self._starts.append(len(self._words))
         self._lines.append(line)

@@ -37,7 +37,10 @@ def _word_by_word(source: Source, logarithmic: bool) -> tuple[str, Factors]:
     """Reads every spelling, and names the line of any fault."""
     tokens = Tokens(without_comments(source.text), source.name)
     if (kind := tokens.word("the header").lower()) not in HEADERS:
-        raise tokens.error(f"a UAI model starts with MARKOV, BAYES or SPARSEMARKOV, not {brief(tokens.words[0])}")
+        raise tokens.error(
+            f"a UAI model starts with MARKOV, BAYES or SPARSEMARKOV, not {brief(tokens.words[0])}; "
+            "correct it, or name another format"
+        )
     count = tokens.count("variables")
     counts = [tokens.whole("a cardinality", low=1) for _ in range(count)]
     with tokens.blame():

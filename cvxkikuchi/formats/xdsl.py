@@ -46,5 +46,7 @@ def _indicators(network: Network, node: Element, parents: list[str]) -> list[str
     text = node.text_of("resultingstates")
     results = text.split() if len(text.split()) == rows else next(iter(split_names(text, [states] * rows)), [])
     if len(results) != rows or not set(results) <= set(states):
-        raise network.source.error(node.line, f"{child!r} needs one of its states for each of its {rows} rows")
+        raise network.source.error(
+            node.line, f"{child!r} needs one of its states for each of its {rows} rows; correct its <resultingstates>"
+        )
     return ["1" if state == result else "0" for result in results for state in states]

@@ -11,7 +11,9 @@ def parse(source: Source) -> Model:
     root, network = parse_xml(source), Network(source)
     bodies = root.named("network")
     if len(bodies) != 1:
-        raise source.error(root.line, f"an XMLBIF file holds one <NETWORK>, not {len(bodies)}")
+        raise source.error(
+            root.line, f"an XMLBIF file holds one <NETWORK>, not {len(bodies)}; save each network in its own file"
+        )
     for element in bodies[0].named("probability"):
         raise source.error(element.line, "<PROBABILITY> belongs to XMLBIF 0.2, whose order differs; save it as 0.3")
     for element in bodies[0].named("variable"):

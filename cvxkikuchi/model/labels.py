@@ -74,5 +74,7 @@ def label_scopes(scopes: Iterable[Any], known: Iterable[Hashable] = ()) -> tuple
     try:
         labels = Labels(list(dict.fromkeys([*known, *(name for scope in listed for name in scope)])))
     except TypeError as error:
-        raise InputError(f"variables must be hashable, such as integers or strings ({error})") from None
+        raise InputError(
+            f"variables must be hashable, such as integers or strings ({error}); use tuples in place of lists"
+        ) from None
     return labels, labels.scopes(listed)

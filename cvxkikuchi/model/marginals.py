@@ -27,7 +27,9 @@ class Marginals(Mapping[Hashable, Array]):
 
     def __getitem__(self, variable: Hashable) -> Array:
         if self._entries is None:
-            raise UnknownKeyError("there are no marginals: Z = 0, or no feasible point was found")
+            raise UnknownKeyError(
+                "there are no marginals: Z = 0, or no feasible point was found; look at .status, and check the evidence"
+            )
         v = self._model.data.labels.position(variable)
         return _with_observed_axes(self._model, (v,), self._entries[self._offsets[v] : self._offsets[v + 1]])
 

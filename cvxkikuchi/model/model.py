@@ -202,7 +202,9 @@ def read_factors(labels: Labels, cards: Array, factors: FactorList) -> Factors:
     try:
         pairs = [(scope, table) for scope, table in (factors.items() if isinstance(factors, Mapping) else factors)]
     except (TypeError, ValueError):
-        raise InputError("factors must be a list of (scope, log-table) pairs") from None
+        raise InputError(
+            "factors must be a list of (scope, log-table) pairs, such as [((0,), np.log([0.3, 0.7]))]"
+        ) from None
     scopes = labels.scopes(scope for scope, _ in pairs)
     scopes.table_sizes(cards)
     counts = cards.tolist()
@@ -218,7 +220,9 @@ def _read_table(table: Any, shape: tuple[int, ...], k: int) -> Array:
         array = np.asarray(table)
         array = array.astype(float, casting="unsafe" if array.dtype == object else "same_kind", copy=False)
     except (TypeError, ValueError, OverflowError):
-        raise InputError(f"the table of factor {k} must be a rectangular array of real numbers") from None
+        raise InputError(
+            f"the table of factor {k} must be a rectangular array of real numbers; check its rows' lengths"
+        ) from None
     if array.shape != shape and not (shape == () and array.size == 1):
         raise InputError(f"factor {k} has shape {array.shape} but its scope needs {shape}; axis k belongs to scope[k]")
     return array.ravel()

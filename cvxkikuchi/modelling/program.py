@@ -99,7 +99,7 @@ class Program:
         else:
             found = [state_number(v, self._model.states(v), state) for v in data.labels.named(chosen)]
             if None in found:
-                raise InputError(f"state must be a state's name or position, not {brief(state)}")
+                raise InputError(f"state must be a state's name or position, such as 1, not {brief(state)}")
             numbers = integers(found)
         matrix, constant = table_map(self._form, Scopes.of_rows(chosen[:, None]))
         rows = offsets_of(cards)[:-1] + numbers

@@ -72,14 +72,19 @@ def checked(form: ConeForm, constraints: object, penalty: object) -> tuple[list[
             raise InputError(f"constraints must be CVXPY constraints such as p[0] <= 0.5, not {brief(constraint)}")
         if not constraint.is_dcp():
             raise InputError(
-                f"the constraint {shortened(constraint)} is not convex by the DCP rules: {_culprit(constraint)}"
+                f"the constraint {shortened(constraint)} is not convex by the DCP rules: {_culprit(constraint)}. "
+                "CVXPY accepts convex <= concave, and affine == affine; rewrite it in one of those forms"
             )
     cost = cp.Constant(penalty) if isinstance(penalty, int | float | np.number) else penalty
     if cost is not None:
         if not isinstance(cost, cp.Expression) or cost.size != 1:
             raise InputError(f"the penalty must be one CVXPY scalar, not {brief(cost)}; add its entries with cp.sum")
         if not cost.is_convex():
-            raise InputError(f"the penalty is subtracted, so it must be convex by the DCP rules: {_culprit(cost)}")
+            raise InputError(
+                f"the penalty is subtracted, so it must be convex by the DCP rules: {_culprit(cost)}. "
+                "Build it from CVXPY's convex functions, such as cp.norm1 and cp.sum_squares, "
+                "with positive coefficients"
+            )
     holders: list[Any] = [*listed, *([] if cost is None else [cost])]
     for holder in holders:
         for parameter in (each for each in holder.parameters() if each.value is None):

@@ -190,7 +190,9 @@ def intervals(answer: Intervals, axes: Axes | None = None) -> Figure:
     >>> ck.plots.intervals(answer).savefig("intervals.pdf")
     """
     if not isinstance(answer, Intervals) or not answer.marginals:
-        raise InputError("intervals draws an answer of bound_marginals whose evidence is possible")
+        raise InputError(
+            "there are no intervals to draw; pass an answer of bound_marginals whose status is not infeasible"
+        )
     names, numbers, places = list[str](), list[list[float]](), list[float]()
     for k, key in enumerate(itertools.takewhile(lambda _: len(names) < _LEGIBLE_BARS, answer.marginals)):
         for state, *own in answer.rows(key)[:_LEGIBLE_BARS]:

@@ -184,7 +184,10 @@ def polytopes(graph: Graph, group: Iterable[Region], axes: Axes | None = None) -
     chosen = {frozenset(edge) for edge in group}
     inside = np.array([frozenset(edge) in chosen for edge in shapes[0].edges])
     if inside.sum() != len(chosen) or inside.all() or not inside.any():
-        raise InputError("group must hold some of the graph's edges, but not all")
+        raise InputError(
+            "group must hold some of the graph's edges, but not all: one axis is their weight, "
+            "and the other is the rest's"
+        )
     axes = axes_or_new(axes, 5, 4.6)
     for shape, colour, label in zip(
         shapes, ("#f7d08a", "#9ccbe8", "#8fd6bf"), ("C: concave", "conv(F)", "conv(T): bounds log Z"), strict=True

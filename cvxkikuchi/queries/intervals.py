@@ -115,9 +115,11 @@ class _Tables(Mapping[Hashable, Array]):
 
     def __getitem__(self, key: Hashable) -> Array:
         if self._cells is None:
-            raise UnknownKeyError("there are no marginals, since the evidence is impossible")
+            raise UnknownKeyError(
+                "there are no marginals, since the evidence is impossible; remove or correct an observation"
+            )
         if key not in self._asked.places:
-            raise UnknownKeyError(f"{brief(key)} is not among the variables that were asked for")
+            raise UnknownKeyError(f"{brief(key)} is not among the variables that were asked for; add it to `variables`")
         cells, shape = self._asked.places[key]
         return self._cells[cells].reshape(shape).copy()
 

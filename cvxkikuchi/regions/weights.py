@@ -92,7 +92,9 @@ class Weights(Mapping[Region, float]):
         try:
             return float(self.data.rho[self._rows[tuple(sorted(self.data.labels.positions(region)))]])
         except (KeyError, InputError):
-            raise UnknownKeyError(f"{brief(region)} is not a region of these weights") from None
+            raise UnknownKeyError(
+                f"{brief(region)} is not a region of these weights; list(weights) shows them, each a tuple"
+            ) from None
 
     def __iter__(self) -> Iterator[Region]:
         return map(self.data.labels.named, self.data.scopes.tuples())

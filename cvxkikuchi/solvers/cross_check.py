@@ -72,7 +72,9 @@ def cross_check(result: Result, time_limit: float | None = 60.0) -> CrossCheck:
     True
     """
     if not isinstance(result, Result):
-        raise InputError(f"cross_check takes the result of solve, not {brief(result)}")
+        raise InputError(
+            f"cross_check takes the result of solve, not {brief(result)}; other answers are checked by verify"
+        )
     if is_changed(result):
         raise InputError("cross_check has no other route to a program with your own terms; use verify")
     problem = proof_of(result).problem

@@ -99,7 +99,7 @@ def _called(function: Function, compiled: Compiled, settings: Settings) -> tuple
     found: Any = function(cone, given["tol"], given["time_limit"])
     outcome = Outcome("returned", 0, time.perf_counter() - began, options=given)
     if not isinstance(found, tuple | list) or len(found) != 2:
-        raise InputError(f"a solver must return the pair (x, y), not {brief(found)}")
+        raise InputError(f"a solver must return the pair (x, y) of its primal and dual vectors, not {brief(found)}")
     return outcome, compiled.checked(*found)
 
 

@@ -47,7 +47,9 @@ def verify(model: Model, certificate: Certificate | PathLike | None) -> Verdict:
     """
     as_model(model)
     if certificate is None:
-        raise InputError("there is no certificate to verify: an uncertified result has none")
+        raise InputError(
+            "there is no certificate to verify: an uncertified result has none; its warning names the term to change"
+        )
     try:
         if isinstance(certificate, Certificate):
             name, text = "the certificate", certificate.text
@@ -77,7 +79,10 @@ def _checked(model: Model, document: dict[str, Any]) -> Verdict:
 
     from .check import check
 
-    require(document["model"] == digest(model), "it was made for another model or other evidence")
+    require(
+        document["model"] == digest(model),
+        "it was made for another model or other evidence; give the same file and observations as when it was saved",
+    )
     bits = _BITS + math.frexp(1 + float(abs(finite(model.data.factors.logs)).max(initial=0)))[1]
     with PRECISION, ctx.workprec(bits):
         return check(model, document)
