@@ -30,6 +30,10 @@ def run(build, method, tol=1e-6, limit=20.0):
     return {"status": row.status, "seconds": float("inf"), "memory": 0} if isinstance(row, Failure) else row
 
 
+def fastest(build, method, tol=1e-6, runs=3):
+    return min((run(build, method, tol) for _ in range(runs)), key=lambda row: row["seconds"])
+
+
 def cell(row):
     if not row["memory"]:
         return row["status"]
@@ -46,8 +50,9 @@ def families():
 def ratios():
     large, small = partial(workloads.torus, 100), partial(workloads.torus, 20)
     conic = {name: run(large, name, limit=30) for name in CONIC}
-    best = min((row for row in conic.values() if row["status"] == "optimal"), key=lambda row: row["seconds"])
-    newton = run(large, "newton", 1e-9)
+    winner = min((name for name in CONIC if conic[name]["status"] == "optimal"), key=lambda n: conic[n]["seconds"])
+    best, newton = fastest(large, winner), fastest(large, "newton", 1e-9)
+    conic[winner] = best
     print("100×100:", {name: cell(row) for name, row in (conic | {"newton 1e-9": newton}).items()})
     print(f"best conic / newton: {best['seconds'] / newton['seconds']:.1f}")
     print(f"all but the solver / the solver: {best['seconds'] / best['solve_time'] - 1:.3f}")
@@ -58,19 +63,21 @@ def ratios():
     print(f"constrained / plain conic solve: {isolated(partial(workloads.constrained, 100)):.2f}")
 
 
-def weak():
-    build = FAMILIES["torus 50×50, weak"]
-    auto, newton = (
-        min((run(build, name) for _ in range(5)), key=lambda row: row["seconds"]) for name in ("auto", "newton")
-    )
-    print(f"weak 50×50: auto {auto['seconds']:.3f} s, newton {newton['seconds']:.3f} s")
-    if arguments.libdai:
-        with tempfile.TemporaryDirectory() as folder:
-            (model, rho), path = build(), Path(folder, "model.fg")
-            ck.write(model, path)
-            command = [arguments.libdai, path, str(rho), str(auto["value"])]
-            seconds = min(float(subprocess.check_output(command).split()[1]) for _ in range(5))
-        print(f"libDAI {seconds:.3f} s; auto / libDAI: {auto['seconds'] / seconds:.2f}")
+def libdai_seconds(build, value):
+    with tempfile.TemporaryDirectory() as folder:
+        (model, rho), path = build(), Path(folder, "model.fg")
+        ck.write(model, path)
+        command = [arguments.libdai, path, str(rho), str(value)]
+        return min(float(subprocess.check_output(command).split()[1]) for _ in range(3))
+
+
+def messages():
+    for name in ("torus 50×50, weak", "torus 50×50"):
+        auto, newton = fastest(FAMILIES[name], "auto"), fastest(FAMILIES[name], "newton")
+        print(f"{name}: auto {auto['seconds']:.3f} s, newton {newton['seconds']:.3f} s")
+        if arguments.libdai:
+            seconds = libdai_seconds(FAMILIES[name], auto["value"])
+            print(f"libDAI {seconds:.3f} s; auto / libDAI: {auto['seconds'] / seconds:.2f}")
 
 
 def verifying():
@@ -112,7 +119,7 @@ def reading():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (families, ratios, weak, verifying, starting, scale, reading)}
+    parts = {part.__name__: part for part in (families, ratios, messages, verifying, starting, scale, reading)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     parser.add_argument(
