@@ -31,7 +31,8 @@ def admm(cone, tol, time_limit):
     return x, y
 
 
-models = {f"torus {side}x{side}": ck.random_ising(ck.torus(side), "mixed", width=1) for side in (3, 5, 8)}
-solvers = {"my ADMM": admm, "SCS": "scs", "SCS, no acceleration": ck.Solver("scs", acceleration_lookback=0)}
-study = ck.compare(models, "out/own-solver", solvers=solvers, tols=[1e-2], time_limit=10, repeats=2)
-print(study)
+if __name__ == "__main__":  # so that the command line can load `admm` without running the study
+    models = {f"torus {side}x{side}": ck.random_ising(ck.torus(side), "mixed", width=1) for side in (3, 5, 8)}
+    solvers = {"my ADMM": admm, "SCS": "scs", "SCS, no acceleration": ck.Solver("scs", acceleration_lookback=0)}
+    study = ck.compare(models, "out/own-solver", solvers=solvers, tols=[1e-2], time_limit=10, repeats=2)
+    print(study)

@@ -3,6 +3,8 @@ import inspect
 import re
 import runpy
 import shlex
+import subprocess
+import sys
 
 import pytest
 from support import ROOT
@@ -10,28 +12,44 @@ from support import ROOT
 import cvxkikuchi as ck
 from cvxkikuchi.cli import main
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+BLOCK = re.compile(r"```(python|sh)\n(.*?)```", re.DOTALL)
+# The solutions run inside their notebooks, in test_course.py.
+WITH_CODE = [page for page in PAGES if BLOCK.search(page.read_text("utf-8")) and page.parent.name != "solutions"]
+SCRIPTS = {line for page in PAGES for line in re.findall(r"^python (examples/.*)", page.read_text("utf-8"), re.MULTILINE)}
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if "```python" in page.read_text()], ids=lambda page: page.name
-)
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
+
+
 @pytest.mark.slow
+@pytest.mark.parametrize("page", WITH_CODE, ids=name_of)
 def test_the_code_and_commands_of_a_page_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     names = {}
-    for language, code in re.findall(r"```(python|sh)\n(.*?)```", page.read_text(), re.DOTALL):
+    for language, code in BLOCK.findall(page.read_text("utf-8")):
         if language == "python":
             exec(code, names)
-        for command in re.findall(r"(?:^|bin/)cvxkikuchi (.*)", code, re.MULTILINE) if language == "sh" else ():
+            continue
+        commands = re.findall(r"(?:^|bin/)cvxkikuchi (.*)", code, re.MULTILINE)
+        assert commands or "pytest" in code
+        for command in commands:
             assert main(shlex.split(command, comments=True)) == 0, command
-    assert "result" in names
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.slow
+@pytest.mark.parametrize("line", sorted(SCRIPTS))
+def test_the_long_measurements_start_and_know_their_flags(line):
+    script, *words = line.split()
+    shown = subprocess.run([sys.executable, script, "--help"], cwd=ROOT, capture_output=True, text=True, check=True)
+    assert all(word in shown.stdout for word in ["usage", *words] if word.startswith(("usage", "--")))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
-    for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+    for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
         assert (page.parent / target).exists(), target
 
 

@@ -1,4 +1,4 @@
-"""An upper end on a binary pairwise problem with any vertex weights. docs/mathematics.md has the proof."""
+"""An upper end on a binary pairwise problem with any vertex weights. docs/proofs/global.md has the proof."""
 
 import math
 from collections.abc import Iterator

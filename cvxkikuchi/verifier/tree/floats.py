@@ -1,4 +1,4 @@
-"""exp and log with proved error bounds, which NumPy does not promise. docs/mathematics.md has the proofs."""
+"""exp and log with proved error bounds, which NumPy does not promise. docs/proofs/rounding.md has the proofs."""
 
 import functools
 import math

@@ -2,7 +2,7 @@
 
 p(v = a) / p(v = 0) is a product over v's edges. The term of edge i is Σ_y ψ(a, y) r(y) / Σ_y ψ(0, y) r(y). Here r
 holds the neighbour's own ratios in the model without that edge, with v pinned to a on its earlier edges and to 0 on its
-later ones. docs/mathematics.md has the proof.
+later ones. docs/proofs/searches.md has the proof.
 """
 
 from typing import Any

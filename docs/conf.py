@@ -1,0 +1,20 @@
+"""Sphinx's settings. From the project's folder: sphinx-build -W docs out/site."""
+
+project = "cvxkikuchi"
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+html_theme = "furo"
+html_title = project
+html_show_copyright = False
+
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 3
+nb_execution_mode = "force"  # the notebooks are stored without their output
+nb_execution_raise_on_error = True
+nb_execution_timeout = 300
+
+default_role = "code"  # docstrings quote names in single backticks, as Markdown does
+add_module_names = False
+autodoc_member_order = "bysource"
+autodoc_typehints = "none"  # each docstring gives the types in words
+napoleon_use_ivar = True
+napoleon_use_rtype = False
