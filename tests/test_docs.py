@@ -16,7 +16,9 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"```(python|sh)\n(.*?)```", re.DOTALL)
 # The solutions run inside their notebooks, in test_course.py.
 WITH_CODE = [page for page in PAGES if BLOCK.search(page.read_text("utf-8")) and page.parent.name != "solutions"]
-SCRIPTS = {line for page in PAGES for line in re.findall(r"^python (examples/.*)", page.read_text("utf-8"), re.MULTILINE)}
+SCRIPTS = {
+    line for page in PAGES for line in re.findall(r"^python (examples/.*)", page.read_text("utf-8"), re.MULTILINE)
+}
 
 
 def name_of(page):

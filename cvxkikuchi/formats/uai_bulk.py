@@ -33,14 +33,21 @@ def _numbers(text: str) -> Array:
     data = text.encode()
     if data.translate(None, b"0123456789.eE+- \t\r\n"):
         raise ValueError("more than numbers")
-    words = data.split()
     try:  # orjson converts numbers several times faster than Python does, but knows fewer spellings
-        values = np.array(orjson.loads(b"[" + b",".join(words) + b"]"), dtype=float)
+        values = np.array(orjson.loads(_as_json_list(data).data), dtype=float)
     except orjson.JSONDecodeError:
-        values = np.array(words, dtype=float)
+        values = np.array(data.split(), dtype=float)
     if values.min(where=values != 0, initial=1) < _ORDINARY[0] or values.max() > _ORDINARY[1]:
         raise ValueError("a negative or extreme number")
     return values
+
+
+def _as_json_list(data: bytes) -> Array:
+    """The bytes in brackets, with a comma for the first blank after each word but the last."""
+    listed = np.frombuffer(bytearray().join([b"[", data.strip(), b"]"]), np.uint8)
+    blank = listed <= ord(" ")
+    listed[1:][blank[1:] > blank[:-1]] = ord(",")
+    return listed
 
 
 def _wholes(values: Array, below: float = 2.0**53) -> Array:

@@ -119,7 +119,7 @@ def test_concave_weights_past_rho_tree_claim_no_bound():
 
 
 def test_refusal_names_the_violated_set_and_a_remedy():
-    with pytest.raises(ck.NotConcaveError, match=r"\(0,\).*sum to -5 .*nearest:bethe.*global") as caught:
+    with pytest.raises(ck.NotConcaveError, match=r"\(0,\).*sum to -5, .*nearest:bethe.*global") as caught:
         ck.solve(ck.random_ising(GRAPHS["K5"]), "bethe")
     assert len(caught.value.violated) == 15
 
