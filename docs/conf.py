@@ -1,5 +1,7 @@
 """Sphinx's settings. From the project's folder: sphinx-build -W docs out/site."""
 
+import re
+
 project = "cvxkikuchi"
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme = "furo"
@@ -18,3 +20,15 @@ autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # each docstring gives the types in words
 napoleon_use_ivar = True
 napoleon_use_rtype = False
+
+
+def keep_bars(app, what, name, item, options, lines):
+    """In our docstrings |x| is a size or an absolute value. Outside code, reStructuredText would substitute it."""
+    lines[:] = [
+        line if line.lstrip().startswith((">>>", "...")) else re.sub(r"(`.*?`)|\|", lambda at: at[1] or r"\|", line)
+        for line in lines
+    ]
+
+
+def setup(app):
+    app.connect("autodoc-process-docstring", keep_bars)

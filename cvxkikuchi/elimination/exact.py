@@ -26,6 +26,8 @@ _CHEAP_SECONDS = 1.0
 
 @dataclass(frozen=True, eq=False)
 class Exact:
+    """`log_z`, and each variable's `marginals`, from elimination in floating point. It carries no certificate."""
+
     log_z: float
     marginals: Mapping[Hashable, Array]
 

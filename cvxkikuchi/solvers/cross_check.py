@@ -28,6 +28,8 @@ class Check:
 
 @dataclass(frozen=True)
 class CrossCheck:
+    """`rows` has each independent check's `name`, `verdict` and `detail`."""
+
     rows: tuple[Check, ...]
 
     @property
