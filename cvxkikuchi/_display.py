@@ -1,16 +1,15 @@
 """Results as small tables in notebooks and terminals."""
 
 import html
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 _LONGEST_CELL = 600  # characters
+_STYLE = "text-align:left; padding-right:1em"
 
 
 def html_table(rows: Sequence[Sequence[object]], header: Sequence[str] = ()) -> str:
     def line(cells: Sequence[object], tag: str) -> str:
-        return (
-            "<tr>" + "".join(f'<{tag} style="text-align:left">{html.escape(_cell(c))}</{tag}>' for c in cells) + "</tr>"
-        )
+        return "<tr>" + "".join(f'<{tag} style="{_STYLE}">{html.escape(_cell(c))}</{tag}>' for c in cells) + "</tr>"
 
     return f"<table>{line(header, 'th') if header else ''}{''.join(line(row, 'td') for row in rows)}</table>"
 
@@ -44,7 +43,14 @@ class Tabular:
         )
 
     def _repr_html_(self) -> str:
-        return html_table([(name, _shortened(_cell(value))) for name, value in self._rows()])
+        return html_table([(name, _shortened(_listed(value))) for name, value in self._rows()])
+
+
+def _listed(value: object) -> str:
+    """A collection without Python's brackets and quotes."""
+    if isinstance(value, Mapping):
+        return ", ".join(f"{key} = {_cell(item)}" for key, item in value.items())
+    return "; ".join(map(_cell, value)) if isinstance(value, tuple) else _cell(value)
 
 
 def _shortened(text: str) -> str:

@@ -7,6 +7,8 @@ extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme = "furo"
 html_title = project
 html_show_copyright = False
+html_static_path = ["_static"]
+html_css_files = ["site.css"]
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
@@ -18,7 +20,7 @@ default_role = "code"  # docstrings quote names in single backticks, as Markdown
 add_module_names = False
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # each docstring gives the types in words
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]  # lets several names share one entry
 napoleon_use_rtype = False
 
 
@@ -30,5 +32,11 @@ def keep_bars(app, what, name, item, options, lines):
     ]
 
 
+def hide_private_constructors(app, what, name, item, options, signature, returns):
+    """Users receive these objects and never build them."""
+    return ("", None) if name in ("cvxkikuchi.Certificate", "cvxkikuchi.Result", "cvxkikuchi.NotConcaveError") else None
+
+
 def setup(app):
+    app.connect("autodoc-process-signature", hide_private_constructors)
     app.connect("autodoc-process-docstring", keep_bars)

@@ -151,3 +151,4 @@ def test_a_notebook_shows_tables_and_formulas_with_names_as_text():
     shown = [each._repr_html_() for each in (model, ck.formulate(model), result, ck.verify(model, result.certificate))]
     assert "&lt;i&gt;" in shown[0] and "⟨θ, τ⟩" in shown[1] and "optimal" in shown[2] and "proved" in shown[3]
     assert not any("<i>" in text for text in shown)
+    assert "&lt;i&gt; = yes, b = 1" in ck.most_probable(model.condition({"b": 1}))._repr_html_()
