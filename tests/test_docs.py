@@ -30,8 +30,10 @@ def name_of(page):
 def test_the_code_and_commands_of_a_page_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "examples").symlink_to(ROOT / "examples")
-    names = {}
-    for language, code in BLOCK.findall(page.read_text("utf-8")):
+    text, names = page.read_text("utf-8"), {}
+    blocks = BLOCK.findall(text)
+    assert len(blocks) == len(re.findall(r"```(?:py|sh|bash|console)", text)), "a block of code would not be run"
+    for language, code in blocks:
         if language == "python":
             exec(code, names)
             continue
@@ -46,7 +48,8 @@ def test_the_code_and_commands_of_a_page_run(page, tmp_path, monkeypatch):
 def test_the_long_measurements_start_and_know_their_flags(line):
     script, *words = line.split()
     shown = subprocess.run([sys.executable, script, "--help"], cwd=ROOT, capture_output=True, text=True, check=True)
-    assert all(word in shown.stdout for word in ["usage", *words] if word.startswith(("usage", "--")))
+    assert "usage" in shown.stdout
+    assert all(word in shown.stdout for word in words if word.startswith("--"))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)

@@ -15,6 +15,7 @@ import cvxkikuchi as ck
 from cvxkikuchi.studies.isolation import Failure, isolated
 
 CONIC = ["clarabel", "ecos", "scs"]
+REPEATS = 3
 FAMILIES = {
     "torus 20×20": partial(workloads.torus, 20),
     "torus 50×50, weak": partial(workloads.torus, 50, 0.3),
@@ -30,8 +31,10 @@ def run(build, method, tol=1e-6, limit=20.0):
     return {"status": row.status, "seconds": float("inf"), "memory": 0} if isinstance(row, Failure) else row
 
 
-def fastest(build, method, tol=1e-6, runs=3):
-    return min((run(build, method, tol) for _ in range(runs)), key=lambda row: row["seconds"])
+def fastest(build, method, tol=1e-6):
+    rows = [run(build, method, tol) for _ in range(REPEATS)]
+    assert all(row["status"] == "optimal" for row in rows), rows  # a run that stopped short must not win
+    return min(rows, key=lambda row: row["seconds"])
 
 
 def cell(row):
@@ -52,8 +55,7 @@ def ratios():
     conic = {name: run(large, name, limit=30) for name in CONIC}
     winner = min((name for name in CONIC if conic[name]["status"] == "optimal"), key=lambda n: conic[n]["seconds"])
     best, newton = fastest(large, winner), fastest(large, "newton", 1e-9)
-    conic[winner] = best
-    print("100×100:", {name: cell(row) for name, row in (conic | {"newton 1e-9": newton}).items()})
+    print("100×100:", {name: cell(row) for name, row in (conic | {winner: best, "newton 1e-9": newton}).items()})
     print(f"best conic / newton: {best['seconds'] / newton['seconds']:.1f}")
     print(f"all but the solver / the solver: {best['seconds'] / best['solve_time'] - 1:.3f}")
     for name, seconds in isolated(partial(workloads.concavity_tools, 100)).items():
@@ -68,7 +70,7 @@ def libdai_seconds(build, value):
         (model, rho), path = build(), Path(folder, "model.fg")
         ck.write(model, path)
         command = [arguments.libdai, path, str(rho), str(value)]
-        return min(float(subprocess.check_output(command).split()[1]) for _ in range(3))
+        return min(float(subprocess.check_output(command).split()[1]) for _ in range(REPEATS))
 
 
 def messages():

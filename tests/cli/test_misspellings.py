@@ -58,3 +58,4 @@ def test_a_column_that_is_nearly_a_variable_is_not_ignored_in_silence(run):
     Path("cases.csv").write_text("day,grass,snail\nMonday,wet,many\n")
     code, _, errors = run("marginals", GARDEN, "--cases", "cases.csv")
     assert code == 0 and "Did you mean 'snails'?" in errors and "'day'" not in errors.split("Did you mean")[-1]
+    assert errors.count("Did you mean") == 1
