@@ -104,8 +104,12 @@ def check(arguments: argparse.Namespace) -> int:
     from ..concavity.check import routes_agree  # late, so that `verify` loads none of the prover
 
     model = load(arguments)
+    arguments.progress("choosing the weights")
     weights = ck.weights.resolve(model, arguments.weights)
-    flow, program = (ck.check_concavity(weights, model, method=method) for method in ("flow", "lp"))
+    arguments.progress("looking for a Hall flow")
+    flow = ck.check_concavity(weights, model, method="flow")
+    arguments.progress("cross-checking by the separation LP")
+    program = ck.check_concavity(weights, model, method="lp")
     agree, example = routes_agree(weights, flow, program), flow.counterexample
     if arguments.json:
         arcs = [{"child": child, "parent": parent, "gamma": gamma} for (child, parent), gamma in flow.flow.items()]

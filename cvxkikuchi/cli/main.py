@@ -35,7 +35,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     arguments, before = parser().parse_args(argv), dataclasses.asdict(limits)
-    from .terminal import notice, progress_line
+    from .progress import progress_line
+    from .terminal import notice
 
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: notice(f"warning: {message}")

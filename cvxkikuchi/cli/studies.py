@@ -113,7 +113,10 @@ def export(arguments: argparse.Namespace) -> int:
 
     check_outputs(arguments, [arguments.out])
     cone_format(arguments.out)
-    cone = ck.formulate(load(arguments), arguments.weights).cone_program()
+    model = load(arguments)
+    arguments.progress("building the cone program")
+    cone = ck.formulate(model, arguments.weights).cone_program()
+    arguments.progress(f"writing {arguments.out}")
     cone.save(arguments.out)
     fields = {"variables": len(cone.c), "rows": len(cone.b)} | attributes(cone, "cones offset")
     if arguments.json:

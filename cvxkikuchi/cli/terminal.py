@@ -1,15 +1,10 @@
 """Results go to stdout; progress and diagnostics go to stderr."""
 
-import contextlib
 import decimal
-import io
 import itertools
 import math
-import shutil
 import sys
-import threading
-import time
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 from .._arrays import Array
@@ -23,42 +18,10 @@ SHOWN_VARIABLES = 20
 _SHOWN_STATES = 12
 _SHOWN_LINES = 12
 _LINE_LENGTH = 240
-_QUIET_SECONDS = 0.5
-_LOG_SECONDS = 10.0
 
 
 def notice(message: str) -> None:
     print(("\r\x1b[K" if sys.stderr.isatty() else "") + f"cvxkikuchi: {printable(message)}", file=sys.stderr)
-
-
-@contextlib.contextmanager
-def progress_line(logged: bool) -> Iterator[Callable[[str], None]]:
-    """One line with a running clock on a terminal. Elsewhere nothing, or if `logged` a line every few seconds.
-
-    Results wait until the line is gone, since they may be for the same terminal.
-    """
-    results = io.StringIO()
-    latest, began, done, terminal = ["working"], time.monotonic(), threading.Event(), sys.stderr.isatty()
-
-    def redraw() -> None:
-        while not done.wait(_QUIET_SECONDS if terminal else _LOG_SECONDS):
-            line = printable(f"{time.monotonic() - began:.0f} s  {latest[0]}")
-            width = shutil.get_terminal_size().columns - 1
-            print(f"\r\x1b[K{line[:width]}" if terminal else f"{line}\n", end="", file=sys.stderr, flush=True)
-
-    painter = threading.Thread(target=redraw, daemon=True)
-    if terminal or logged:
-        painter.start()
-    try:
-        with contextlib.redirect_stdout(results):
-            yield lambda message: latest.__setitem__(0, message)
-    finally:
-        done.set()
-        if painter.is_alive():
-            painter.join()
-        if terminal:
-            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
-        print(results.getvalue(), end="", flush=True)
 
 
 def print_json(fields: Mapping[str, Any]) -> None:

@@ -1,22 +1,96 @@
 import os
+import select
+import signal
 import subprocess
 import sys
+import time
 
 import pytest
 
+from cvxkikuchi.cli.progress import progress_line
 
-@pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal and a named pipe")
-def test_a_terminal_shows_progress_from_reading_on_and_clears_it_before_the_result(tmp_path):
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal and a named pipe")
+
+# A call through PyDLL keeps the interpreter's lock, and this one lasts until the test ends the input.
+HOLDING_THE_LOCK = """
+import ctypes
+from cvxkikuchi.cli.progress import progress_line
+with progress_line(logged=False) as progress:
+    progress("in native code")
+    ctypes.PyDLL(None).getchar()
+"""
+
+
+@pytest.fixture
+def on_terminal(tmp_path):
+    """Starts Python on a terminal. Gives the process, and a function that reads the screen up to some text."""
     screen, terminal = os.openpty()
-    os.mkfifo(tmp_path / "slow.uai")
-    command = [sys.executable, "-m", "cvxkikuchi", "exact", "slow.uai"]
-    process, shown = subprocess.Popen(command, cwd=tmp_path, stdout=terminal, stderr=terminal), b""
-    while b"reading slow.uai" not in shown and process.poll() is None:
-        shown += os.read(screen, 4096)
-    (tmp_path / "slow.uai").write_text("MARKOV 1 2 1 1 0 2 0.5 0.5")
-    assert process.wait(60) == 0
-    while b"Marginals" not in shown:
-        shown += os.read(screen, 4096)
+    started = []
+
+    def until(text):
+        """Without a text, until no process has the terminal open."""
+        shown, give_up = b"", time.monotonic() + 60
+        while text is None or text not in shown:
+            assert time.monotonic() < give_up and select.select([screen], [], [], 60)[0], f"waiting after {shown}"
+            try:
+                more = os.read(screen, 4096)
+            except OSError:  # how Linux reports the end
+                more = b""
+            if not more:
+                assert text is None, f"the screen ends with {shown}"
+                break
+            shown += more
+        return shown
+
+    def start(*words):
+        streams = {"stdin": subprocess.PIPE, "stdout": terminal, "stderr": terminal}
+        started.append(subprocess.Popen([sys.executable, *words], cwd=tmp_path, start_new_session=True, **streams))
+        os.close(terminal)
+        return started[0], until
+
+    yield start
+    started[0].kill()
+    started[0].communicate()
     os.close(screen)
-    os.close(terminal)
-    assert shown.rsplit(b"\r\x1b[K", 1)[1].startswith(b"log Z = ")
+
+
+def test_a_terminal_shows_progress_from_reading_on_and_clears_it_before_the_result(tmp_path, on_terminal):
+    os.mkfifo(tmp_path / "slow.uai")
+    process, until = on_terminal("-m", "cvxkikuchi", "exact", "slow.uai")
+    until(b"reading slow.uai")
+    (tmp_path / "slow.uai").write_text("MARKOV 1 2 1 1 0 2 0.5 0.5")
+    assert until(None).rsplit(b"\r\x1b[K", 1)[1].startswith(b"log Z = ")
+    assert process.wait(60) == 0
+
+
+def test_the_line_is_drawn_while_native_code_holds_the_lock(on_terminal):
+    process, until = on_terminal("-c", HOLDING_THE_LOCK)
+    until(b"in native code")
+    process.communicate(timeout=60)
+    assert process.returncode == 0
+
+
+def test_a_killed_command_leaves_no_painter_behind(on_terminal):
+    process, until = on_terminal("-c", HOLDING_THE_LOCK)
+    until(b"in native code")
+    process.kill()
+    assert b"Traceback" not in until(None)
+
+
+def test_ctrl_c_ends_a_command_with_one_line(tmp_path, on_terminal):
+    os.mkfifo(tmp_path / "slow.uai")
+    process, until = on_terminal("-m", "cvxkikuchi", "exact", "slow.uai")
+    until(b"reading slow.uai")
+    os.killpg(process.pid, signal.SIGINT)
+    shown = until(None)
+    assert shown.rsplit(b"\r\x1b[K", 1)[1].strip() == b"cvxkikuchi: interrupted"
+    assert b"Traceback" not in shown
+    assert process.wait(60) == 130
+
+
+def test_a_painter_that_cannot_start_costs_no_result(monkeypatch, tmp_path, capfd):
+    monkeypatch.setattr(sys, "executable", str(tmp_path / "missing"))
+    with progress_line(logged=True) as progress:
+        progress("searching")
+        print("the result")
+    assert capfd.readouterr() == ("the result\n", "")
