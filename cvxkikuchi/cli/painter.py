@@ -11,6 +11,7 @@ import sys
 import threading
 import time
 
+CLEAR_LINE = "\r\x1b[K"
 _REDRAW_SECONDS = 0.5
 _LOG_SECONDS = 10.0
 _USUAL_COLUMNS = 80
@@ -20,7 +21,7 @@ def _drawn(line: str) -> str:
     if not sys.stderr.isatty():
         return f"{line}\n"
     columns = os.get_terminal_size(sys.stderr.fileno()).columns or _USUAL_COLUMNS
-    return f"\r\x1b[K{line[: columns - 1]}"
+    return CLEAR_LINE + line[: columns - 1]
 
 
 def _paint() -> None:

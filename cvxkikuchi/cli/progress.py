@@ -25,7 +25,7 @@ def progress_line(logged: bool) -> Iterator[Progress]:
             yield progress
     finally:
         if terminal:
-            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+            print(painter.CLEAR_LINE, end="", file=sys.stderr, flush=True)
         print(results.getvalue(), end="", flush=True)
 
 

@@ -11,6 +11,7 @@ from .._arrays import Array
 from .._display import printable, text_table
 from .._files import strict_json
 from ..model.model import Model
+from .painter import CLEAR_LINE
 
 APPROXIMATE = "Approximate marginals (no error bound is proved, and they can be far off; `marginals` proves intervals)"
 IMPOSSIBLE = "Z = 0: no configuration is possible, so there are no marginals"
@@ -21,7 +22,7 @@ _LINE_LENGTH = 240
 
 
 def notice(message: str) -> None:
-    print(("\r\x1b[K" if sys.stderr.isatty() else "") + f"cvxkikuchi: {printable(message)}", file=sys.stderr)
+    print((CLEAR_LINE if sys.stderr.isatty() else "") + f"cvxkikuchi: {printable(message)}", file=sys.stderr)
 
 
 def print_json(fields: Mapping[str, Any]) -> None:

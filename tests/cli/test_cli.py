@@ -1,9 +1,7 @@
 import json
 import math
-import os
 import signal
 import subprocess
-import sys
 
 import pytest
 from support import GRAPHS, ROOT, python
@@ -101,23 +99,12 @@ def test_help_and_import_leave_heavy_packages_alone():
     assert not loaded & {"cvxpy", "matplotlib", "distributed", "flint"}
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
-def test_a_terminal_shows_the_bracket_and_ctrl_c_returns_it(tmp_path):
+def test_a_terminal_shows_the_bracket_and_ctrl_c_returns_it(tmp_path, on_terminal):
     ck.write(ck.random_ising(ck.torus(12)), tmp_path / "grid.uai")
-    screen, terminal = os.openpty()
-    command = [sys.executable, "-m", "cvxkikuchi", "bound", tmp_path / "grid.uai", "--size", "5", "--json"]
-    with subprocess.Popen(
-        command,
-        stdout=subprocess.PIPE,
-        stderr=terminal,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    ) as child:
-        os.close(terminal)
-        while b"<= log Z <=" not in os.read(screen, 1000):
-            pass
-        child.send_signal(signal.SIGINT)
-        fields = strict(child.stdout.read())
-    os.close(screen)
+    child, until = on_terminal("-m", "cvxkikuchi", "bound", "grid.uai", "--size", "5", "--json", stdout=subprocess.PIPE)
+    until(b"<= log Z <=")
+    child.send_signal(signal.SIGINT)
+    fields = strict(child.communicate()[0])
     assert (child.returncode, fields["stopped"]) == (0, "interrupted") and fields["upper"] > 144 * math.log(2)
 
 

@@ -1,15 +1,8 @@
 import os
-import select
 import signal
-import subprocess
 import sys
-import time
-
-import pytest
 
 from cvxkikuchi.cli.progress import progress_line
-
-pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal and a named pipe")
 
 # A call through PyDLL keeps the interpreter's lock, and this one lasts until the test ends the input.
 HOLDING_THE_LOCK = """
@@ -19,39 +12,6 @@ with progress_line(logged=False) as progress:
     progress("in native code")
     ctypes.PyDLL(None).getchar()
 """
-
-
-@pytest.fixture
-def on_terminal(tmp_path):
-    """Starts Python on a terminal. Gives the process, and a function that reads the screen up to some text."""
-    screen, terminal = os.openpty()
-    started = []
-
-    def until(text):
-        """Without a text, until no process has the terminal open."""
-        shown, give_up = b"", time.monotonic() + 60
-        while text is None or text not in shown:
-            assert time.monotonic() < give_up and select.select([screen], [], [], 60)[0], f"waiting after {shown}"
-            try:
-                more = os.read(screen, 4096)
-            except OSError:  # how Linux reports the end
-                more = b""
-            if not more:
-                assert text is None, f"the screen ends with {shown}"
-                break
-            shown += more
-        return shown
-
-    def start(*words):
-        streams = {"stdin": subprocess.PIPE, "stdout": terminal, "stderr": terminal}
-        started.append(subprocess.Popen([sys.executable, *words], cwd=tmp_path, start_new_session=True, **streams))
-        os.close(terminal)
-        return started[0], until
-
-    yield start
-    started[0].kill()
-    started[0].communicate()
-    os.close(screen)
 
 
 def test_a_terminal_shows_progress_from_reading_on_and_clears_it_before_the_result(tmp_path, on_terminal):
